@@ -1,0 +1,3 @@
+from pysurvey.cli import main
+
+main()

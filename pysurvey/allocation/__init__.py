@@ -1,0 +1,1 @@
+"""The mathematics of allocation, on plain arrays. Internal."""

@@ -1,0 +1,1 @@
+"""The mathematics of stratum boundaries, on plain arrays. Internal."""

@@ -1,0 +1,170 @@
+"""The one-variable problem that all methods solve, and the precision of any answer to it."""
+
+from dataclasses import dataclass, field
+from decimal import ROUND_CEILING, Context, Decimal
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pysurvey.arrays import Floats, Ints
+from pysurvey.models.one_variable import Factors, Population, SizeModel
+from pysurvey.options import Target
+
+
+class Summary(NamedTuple):
+    """The units that are not certain, in classes of ascending size that no cut divides.
+
+    A class is one distinct value, so `low` and `high` are the same array; or, on a very large
+    frame, a block of values. Cut i puts the first i classes below it. `signal` and `noise` are
+    the means of the model's profile in each class, and `scatter` the centred sum of squares of
+    the signal (None for distinct values).
+    """
+
+    low: Floats
+    high: Floats
+    counts: Ints
+    signal: Floats
+    noise: Floats | None
+    population: Population
+    certain_count: int = 0
+    certain_signal: float = 0.0  # Their sum.
+    scatter: Floats | None = None
+
+
+def distinct(x: Floats) -> tuple[Floats, Ints]:
+    """The sorted distinct values and their counts."""
+    ordered = np.sort(x)
+    changes = ordered[1:] != ordered[:-1]
+    if changes.all():
+        return ordered, np.ones(len(ordered), np.int64)
+    starts = np.flatnonzero(np.append(True, changes))
+    return ordered[starts], np.diff(starts, append=len(ordered))
+
+
+def summarize(values: Floats, counts: Ints, certain: Floats, model: SizeModel) -> Summary:
+    """From the `distinct` values of the units to stratify, and the sizes of the certain ones."""
+    size = counts.sum() + len(certain)
+    mean = ((values * counts).sum() + certain.sum()) / size
+    scatter = (counts * (values - mean) ** 2).sum() + ((certain - mean) ** 2).sum()
+    population = Population(mean, scatter / size)
+    signal, noise = model.profile(values, population)
+    certain_signal = float(model.profile(certain, population).signal.sum())
+    return Summary(values, values, counts, signal, noise, population, len(certain), certain_signal)
+
+
+class Strata(NamedTuple):
+    """N_h and the anticipated mean and variance of Y, for each stratum from the lowest up."""
+
+    sizes: Ints
+    means: Floats
+    variances: Floats
+
+
+class Solution(NamedTuple):
+    """A method's answer. `allocation` starts with 0 if there is a take-none stratum.
+
+    `boundaries` are given by methods that have their own; otherwise the `cuts` decide them.
+    """
+
+    cuts: Ints
+    allocation: Ints
+    gap: float | None = None
+    boundaries: Floats | None = None
+    cautions: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    """Cut `summary` into `strata` sampled strata, above a take-none stratum if there is one.
+
+    `response` and `costs` have one value for each sampled stratum. The top `take_all` strata are
+    complete. Variances divide by N_h - `ddof`. An n or a budget includes the certain units, which
+    cost as much as those of the top stratum.
+    """
+
+    summary: Summary
+    strata: int
+    target: Target
+    response: Floats
+    costs: Floats
+    model: SizeModel = field(default_factory=SizeModel)
+    ddof: int = 1
+    min_sample: int = 2
+    min_size: int = 2
+    take_all: int = 0
+    take_none: bool = False
+    bias_penalty: float = 1.0
+
+    @cached_property
+    def factors(self) -> Factors:
+        return self.model.factors(self.strata, self.take_none)
+
+    @cached_property
+    def below(self) -> Ints:
+        """The number of units below each cut."""
+        below = np.zeros(len(self.summary.counts) + 1, np.int64)
+        np.cumsum(self.summary.counts, out=below[1:])
+        return below
+
+    def cuts_at(self, boundaries: Floats) -> Ints:
+        """A value equal to a boundary belongs to the stratum above."""
+        return np.searchsorted(self.summary.low, boundaries).astype(np.int64)
+
+    def boundaries_at(self, cuts: Ints) -> Floats:
+        """The roundest numbers that make these cuts."""
+        low, high = self.summary.low, self.summary.high
+        return np.array([roundest(high[c - 1], low[c]) if c else low[0] for c in cuts], np.float64)
+
+    def moments(self, cuts: Ints) -> Strata:
+        """Computed from the classes themselves, in two passes. An empty stratum has zeros."""
+        summary, edges = self.summary, [0, *cuts, len(self.summary.counts)]
+        sizes = np.diff(self.below[edges])
+        means, variances = np.zeros(len(sizes)), np.zeros(len(sizes))
+        for h in np.flatnonzero(sizes):
+            inside = slice(edges[h], edges[h + 1])
+            counts, origin = summary.counts[inside], summary.signal[edges[h]]
+            shifted = summary.signal[inside] - origin
+            mean = (counts * shifted).sum() / sizes[h]
+            scatter = (counts * (shifted - mean) ** 2).sum()
+            if summary.scatter is not None:
+                scatter += summary.scatter[inside].sum()
+            means[h] = self.factors.mean[h] * (origin + mean)
+            variances[h] = self.factors.mean[h] ** 2 * scatter / max(sizes[h] - self.ddof, 1)
+            if summary.noise is not None:
+                noise = (counts * summary.noise[inside]).sum() / sizes[h]
+                variances[h] += self.factors.noise[h] * noise
+        return Strata(sizes, means, variances)
+
+    def total(self, strata: Strata) -> float:
+        """The anticipated total of Y."""
+        certain = self.factors.certain * self.summary.certain_signal
+        return float(strata.sizes @ strata.means + certain)
+
+    def mean_square_error(self, strata: Strata, allocation: Ints | Floats) -> float:
+        """Sum of N_h V_h (N_h / (n_h r_h) - 1), plus the penalised bias of take-none, squared."""
+        first = int(self.take_none)
+        sizes, answers = strata.sizes[first:], allocation[first:] * self.response
+        shortfall = (sizes - answers) / np.where(sizes > 0, answers, 1)
+        bias = first * self.bias_penalty * strata.sizes[0] * strata.means[0]
+        return float((sizes * strata.variances[first:]) @ shortfall + bias**2)
+
+    def cv(self, strata: Strata, allocation: Ints | Floats) -> float:
+        return float(np.sqrt(self.mean_square_error(strata, allocation)) / self.total(strata))
+
+    def cost(self, allocation: Ints) -> float:
+        """With no costs given, the sample size."""
+        sampled = allocation[int(self.take_none) :] @ self.costs
+        return float(sampled + self.summary.certain_count * self.costs[-1])
+
+
+def roundest(below: float, above: float) -> float:
+    """The number with the fewest digits that is over `below` and at most `above`."""
+    if below < 0 <= above:
+        return 0.0
+    start = Decimal(repr(float(np.nextafter(below, np.inf))))
+    for digits in range(1, 18):
+        candidate = float(Context(digits, ROUND_CEILING).plus(start))
+        if below < candidate <= above:
+            return candidate
+    return float(above)

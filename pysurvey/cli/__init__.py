@@ -1,0 +1,53 @@
+"""The command line: parse, call the API, print.
+
+Modules here import NumPy, pandas and Rich inside their functions, so that help is instant.
+"""
+
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from pysurvey._version import __version__
+from pysurvey.cli.running import as_command
+
+COMMANDS = ("stratify", "compare", "grid", "two-way", "allocate", "pps", "draw", "estimate")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"pysurvey {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Design a sample, draw it, and estimate from it. Try:
+
+    \b
+      pysurvey stratify example:firms --by turnover --strata 5 --cv 1%
+    """
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        callback=_root,
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    for command in COMMANDS:
+        name = command.replace("-", "_")
+        if find_spec(f"{__name__}.{name}"):
+            app.command(command)(as_command(getattr(import_module(f"{__name__}.{name}"), name)))
+    return app
+
+
+def main() -> None:
+    build_app()(prog_name="pysurvey")

@@ -1,0 +1,32 @@
+"""``pysurvey draw``"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import pysurvey as ps
+from pysurvey.cli.frames import open_frame
+from pysurvey.cli.outputs import Outputs
+from pysurvey.cli.parsing import File, Json, Seed, option
+from pysurvey.cli.reading import ReadOptions
+
+DesignFile = Annotated[Path, typer.Argument(metavar="DESIGN", help="A saved design.")]
+
+
+def draw(
+    design_file: DesignFile,
+    file: File,
+    *,
+    out: Annotated[Path, option("Write the sample here.", "FILE")],
+    seed: Seed = None,
+    start: Annotated[float, option("Start of selection (0 to 1), to avoid another sample.")] = 0.0,
+    report: Annotated[Path | None, option("Write a report here, as HTML.", "FILE")] = None,
+    json: Json = False,
+    reading: ReadOptions,
+) -> None:
+    """Draw a sample with a saved design."""
+    outputs = Outputs(sample=out, seed=seed, report=report, json=json)
+    outputs.check(design_file, file)
+    design = ps.load_design(design_file)
+    outputs.deliver(design, open_frame(file, reading, design.id), start)

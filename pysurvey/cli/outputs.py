@@ -1,0 +1,66 @@
+"""What every builder's command does with its design: print, save, draw, report."""
+
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pysurvey.cli.parsing import Json, Seed, option
+from pysurvey.cli.printing import print_facts, print_json, print_table
+from pysurvey.cli.running import issued, say
+from pysurvey.errors import SurveyError
+
+if TYPE_CHECKING:
+    from pysurvey.designs.base import Design
+
+
+@dataclass(frozen=True)
+class Outputs:
+    save: Annotated[Path | None, option("Save the design here, as JSON.", "FILE")] = None
+    sample: Annotated[Path | None, option("Draw a sample into this file.", "FILE")] = None
+    seed: Seed = None
+    report: Annotated[Path | None, option("Write a report here, as HTML.", "FILE")] = None
+    json: Json = False
+
+    def check(self, *inputs: str | Path | None) -> None:
+        """Call this first, with every file that the command reads."""
+        from pysurvey.designs.seeds import Seed
+        from pysurvey.frames.output import check_outputs
+        from pysurvey.frames.writing import check_sample_path
+
+        check_outputs([self.save, self.sample, self.report], inputs)
+        Seed.from_options(self.seed)
+        if self.sample is not None:
+            check_sample_path(self.sample)
+
+    def deliver(self, design: "Design", frame: Any, start: float = 0.0) -> None:
+        """Write all the files or none, then print the design."""
+        from pysurvey.frames.output import replacing
+        from pysurvey.frames.writing import write_sample
+
+        seed = None
+        with ExitStack() as files:
+            if self.sample is not None:
+                if frame is None:
+                    raise SurveyError("A sample needs a frame of units. Save the design, and draw.")
+                sample = design.draw(frame, rng=self.seed, start=start)
+                seed = sample.attrs["seed"]
+                write_sample(sample, files.enter_context(replacing(self.sample)))
+            if self.save is not None:
+                design.save(files.enter_context(replacing(self.save)))
+            if self.report is not None:
+                from pysurvey.cli.reporting import write_report
+
+                page = files.enter_context(replacing(self.report))
+                write_report(page, design, frame, seed=seed, warnings=issued)
+        if self.json:
+            print_json({**design.to_dict(), "seed": seed})
+        else:
+            print_facts(design.title, design._facts())
+            for table in design._tables():
+                print_table(table)
+        for what, path in (("design", self.save), ("report", self.report)):
+            if path is not None:
+                say(f"Wrote the {what} to {path}.")
+        if self.sample is not None:
+            say(f"Wrote the sample of {design.n:,} units to {self.sample} (seed {seed}).")

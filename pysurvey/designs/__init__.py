@@ -1,0 +1,1 @@
+"""The design types, with drawing, estimation and storage. Internal."""

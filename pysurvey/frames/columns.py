@@ -1,0 +1,113 @@
+"""Find a column by name and take clean numbers from it."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pysurvey.arrays import Bools, Floats
+from pysurvey.errors import SurveyError, listing, plural, quoted, suggestion
+
+# Sums of squares over a billion such values stay far from overflow.
+LARGEST_NUMBER = 1e100
+
+
+class Part(NamedTuple):
+    """Consecutive rows of a frame (all of them, if it is in memory), from row `start`."""
+
+    rows: pd.DataFrame
+    start: int = 0
+
+    def column(self, name: str) -> pd.Series:
+        return self.rows[find_column(self.rows.columns, name)]
+
+    def row_name(self, position: int) -> str:
+        """A row as messages name it: counted from 1 below the header, and by its index."""
+        return f"row {self.start + position + 1}, index {self.rows.index[position]}"
+
+
+def _folded(name: object) -> str:
+    return " ".join(str(name).split()).casefold()
+
+
+def _matches(columns: list[Any], name: object) -> list[Any]:
+    exact = [column for column in columns if str(column) == str(name)]
+    return exact or [column for column in columns if _folded(column) == _folded(name)]
+
+
+def has_column(columns: Iterable[Any], name: object) -> bool:
+    return bool(_matches(list(columns), name))
+
+
+def find_column(columns: Iterable[Any], name: object) -> Any:
+    """The column of this name, or else the one that differs only in case and spaces."""
+    columns = list(columns)
+    found = _matches(columns, name)
+    if len(found) > 1:
+        raise SurveyError(
+            f"{len(found)} columns are named {quoted(name)} ({listing(map(quoted, found))}). "
+            "Rename all but one."
+        )
+    if not found:
+        raise SurveyError(
+            f"There is no column {quoted(name)}.{suggestion(name, columns)} "
+            f"The columns are {listing(map(quoted, columns), 12)}."
+        )
+    return found[0]
+
+
+def refuse_rows(part: Part, name: str, bad: Bools, fault: str, way_out: str) -> None:
+    """Refuse, if any row is `bad`: ``Column "x" is <fault> in 3 rows (row 17...). <way_out>``"""
+    if not bad.any():
+        return
+    first = int(bad.argmax())
+    value = part.column(name).iloc[first]
+    shown = "" if pd.isna(value) is True else f": {quoted(value)}"
+    raise SurveyError(
+        f"Column {quoted(name)} is {fault} in {plural(int(bad.sum()), 'row')} "
+        f"({part.row_name(first)}{shown}). {way_out}"
+    )
+
+
+def blank(column: pd.Series) -> Bools:
+    """Where a column is missing, or holds nothing but spaces."""
+    missing = column.isna().to_numpy()
+    if pd.api.types.is_numeric_dtype(column):
+        return missing
+    return missing | (column.astype("string").str.strip() == "").to_numpy(bool, na_value=True)
+
+
+def numbers(part: Part, name: str, *, allow_missing: bool = False) -> Floats:
+    """A column as finite floats, with NaN for missing values if those are allowed."""
+    column = part.column(name)
+    if column.dtype.kind in "mMc":
+        raise SurveyError(
+            f"Column {quoted(name)} holds {column.dtype} values. Name a column of real numbers."
+        )
+    if not pd.api.types.is_numeric_dtype(column):
+        column = _parsed(part, name)
+    values = column.to_numpy(np.float64, na_value=np.nan)
+    if values.size and -LARGEST_NUMBER <= values.min() <= values.max() <= LARGEST_NUMBER:
+        return values
+    way_out = "Correct those values, or take the rows out of the frame."
+    refuse_rows(part, name, np.isinf(values), "infinite", way_out)
+    too_large = np.abs(values) > LARGEST_NUMBER
+    refuse_rows(part, name, too_large, f"beyond {LARGEST_NUMBER:g}", "Use a larger unit.")
+    if not allow_missing:
+        way_out = "Fill them in, or take the rows out of the frame."
+        refuse_rows(part, name, np.isnan(values), "missing", way_out)
+    return values
+
+
+def _parsed(part: Part, name: str) -> pd.Series:
+    column = part.column(name).astype(object)
+    empty = blank(column)
+    column = column.where(~empty)
+    is_text = pd.to_numeric(column, errors="coerce").isna().to_numpy() & ~empty
+    # The reader leaves a column as text when its numbers can be read in two ways, and says why.
+    doubts = part.rows.attrs.get("doubts", {})
+    if doubt := doubts.get(column.name):
+        raise SurveyError(doubt)
+    refuse_rows(part, name, is_text, "not numeric", "Write numbers there, or name another column.")
+    return column.astype(np.float64)  # Correctly rounded, unlike to_numeric.

@@ -1,0 +1,95 @@
+"""Columns that name groups: regions, industries, strata.
+
+Labels are matched by their text, so 7, 7.0 and "7" are one label, and "07" is another.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pysurvey.arrays import Ints
+from pysurvey.errors import SurveyError, listing, quoted, suggestion
+from pysurvey.frames.columns import Part, blank, refuse_rows
+
+Label = str | int | float
+
+
+def plain(value: Any) -> Label:
+    """A label as JSON can hold it."""
+    if isinstance(value, np.generic) and value.dtype.kind in "biuf":
+        value = value.item()
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    if isinstance(value, int) or (isinstance(value, float) and np.isfinite(value)):
+        return value
+    return str(value)
+
+
+def text(value: Any) -> str:
+    return str(plain(value))
+
+
+def factorize(part: Part, name: str) -> tuple[Ints, pd.Index]:
+    """The distinct values of a column, and the number of each row's. Blanks are refused."""
+    codes, found = pd.factorize(part.column(name))
+    empty = np.append(blank(pd.Series(found)), True)
+    refuse_rows(part, name, empty[codes], "missing", "Give those rows a label of their own.")
+    return codes.astype(np.int64, copy=False), found
+
+
+def in_order(found: pd.Index) -> tuple[Label, ...]:
+    """The distinct labels, sorted: numbers by value, text by letter, categories as declared."""
+    try:
+        ordered = list(found.unique().sort_values())
+    except TypeError:
+        ordered = sorted(found.unique(), key=text)
+    return tuple({text(value): plain(value) for value in ordered}.values())
+
+
+def positions(values: Iterable[Any], labels: Sequence[Label]) -> Ints:
+    """Where each value stands among the labels, or -1."""
+    known = {text(label): position for position, label in enumerate(labels)}
+    return np.array([known.get(text(value), -1) for value in values], dtype=np.int64)
+
+
+def encode(part: Part, name: str) -> tuple[Ints, tuple[Label, ...]]:
+    """The sorted labels of a column, and each row's position among them."""
+    codes, found = factorize(part, name)
+    labels = in_order(found)
+    return positions(found, labels)[codes], labels
+
+
+def lookup(part: Part, name: str, labels: Sequence[Label]) -> Ints:
+    """Each row's position among a design's labels. Any other label is refused."""
+    codes, found = factorize(part, name)
+    placed = positions(found, labels)[codes]
+    way_out = f"The design has {listing(map(quoted, labels))}. Use the frame it was made from."
+    refuse_rows(part, name, placed < 0, "unknown to the design", way_out)
+    return placed
+
+
+def per_label(option: str, given: Any, labels: Sequence[Label]) -> list[Any]:
+    """One value for each label, from a single value, a sequence in label order or a mapping."""
+    if isinstance(given, Mapping | pd.Series):
+        by_text = {text(key): value for key, value in given.items()}
+        names = [text(label) for label in labels]
+        if unknown := sorted(by_text.keys() - set(names)):
+            raise SurveyError(
+                f"{option} names {quoted(unknown[0])}, which is not in the frame."
+                f"{suggestion(unknown[0], names)} The labels are {listing(map(quoted, names))}."
+            )
+        if lacking := [name for name in names if name not in by_text]:
+            raise SurveyError(
+                f"{option} has no value for {listing(map(quoted, lacking))}. Give one for each."
+            )
+        return [by_text[name] for name in names]
+    if not pd.api.types.is_list_like(given):
+        return [given] * len(labels)
+    if len(given) != len(labels):
+        raise SurveyError(
+            f"{option} has {len(given)} values for {len(labels)} labels "
+            f"({listing(map(quoted, labels))}). Give one value, or one for each in that order."
+        )
+    return list(given)

@@ -1,0 +1,1 @@
+"""Models of the study variable, on plain arrays. Internal."""

@@ -1,0 +1,83 @@
+"""Checks of single options, shared by all public functions."""
+
+import math
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any, NamedTuple
+
+from pysurvey.errors import SurveyError, listing, quoted, suggestion
+
+
+def choice(name: str, value: Any, choices: Sequence[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise SurveyError(
+            f"{name}={quoted(value)} is not known.{suggestion(value, choices)} "
+            f"Choose from {listing(map(quoted, choices), 12)}."
+        )
+    return value
+
+
+def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """A finite number from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        shown = quoted(value) if isinstance(value, str) else value
+        raise SurveyError(f"{name}={shown} is not a finite number. Give a number.")
+    if not low <= float(value) <= high:
+        allowed = f"{low:,} or more" if high == math.inf else f"from {low:,} to {high:,}"
+        raise SurveyError(f"{name}={value} is out of range. Give a value {allowed}.")
+    return float(value)
+
+
+def positive(name: str, value: Any, high: float = math.inf) -> float:
+    if real(name, value) <= 0:
+        raise SurveyError(f"{name}={value} is not positive. Give a value above 0.")
+    return real(name, value, 0, high)
+
+
+def whole(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
+    if not real(name, value, low, high).is_integer():
+        raise SurveyError(f"{name}={value} is not a whole number. Round it.")
+    return int(value)
+
+
+def fraction(name: str, value: Any) -> float:
+    """A number strictly between 0 and 1, which may be written as "2%"."""
+    if isinstance(value, str):
+        text = value.strip()
+        try:
+            value = float(text[:-1].strip() + "e-2") if text.endswith("%") else float(text)
+        except ValueError:
+            raise SurveyError(
+                f'{name}={quoted(value)} is not a number. Write 0.02 or "2%".'
+            ) from None
+    number = positive(name, value)
+    if number >= 1:
+        meant = f'For {number:g}%, write {number / 100:g} or "{number:g}%".'
+        raise SurveyError(
+            f"{name}={number:g} means {100 * number:g}%, and must be below 100%. "
+            + (meant if number < 100 else "Give a fraction.")
+        )
+    return number
+
+
+class Target(NamedTuple):
+    """What a design must reach: a "cv" at the least cost, or the least CV for "n" or "budget"."""
+
+    kind: str
+    value: float
+
+    @classmethod
+    def from_options(cls, **options: Any) -> "Target":
+        """From keywords among cv, n and budget, of which exactly one is not None."""
+        given = [kind for kind, value in options.items() if value is not None]
+        if len(given) != 1:
+            found = f"{' and '.join(given)} were given" if given else "none was given"
+            raise SurveyError(f"Give exactly one target of {', '.join(options)}: {found}.")
+        kind = given[0]
+        check = {"cv": fraction, "n": whole, "budget": positive}[kind]
+        return cls(kind, check(kind, options[kind]))
+
+    def __str__(self) -> str:
+        if self.kind == "cv":
+            return f"a CV of {100 * self.value:.6g}%"
+        return f"n = {self.value:,}" if self.kind == "n" else f"a budget of {self.value:,.12g}"

@@ -1,0 +1,1 @@
+"""The builders: check the input, call a solver, return a design. Internal."""

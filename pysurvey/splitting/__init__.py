@@ -1,0 +1,1 @@
+"""The mathematics of sampling with unequal probabilities, on plain arrays. Internal."""

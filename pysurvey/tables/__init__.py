@@ -1,0 +1,1 @@
+"""The mathematics of two-way designs, on plain arrays. Internal."""
