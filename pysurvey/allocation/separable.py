@@ -113,9 +113,11 @@ class _Problem:
         return np.minimum(np.maximum(scale * self.shares, self.lower), self.upper)
 
     def scale_for_budget(self, budget: float) -> float:
-        low, high = self._bracket(lambda scale: self.costs @ self.real(scale) >= budget)
-        least, most = self.costs @ self.real(low), self.costs @ self.real(high)
-        return low + (high - low) * _between(budget, least, most)
+        def spent(scale: float) -> float:
+            return float(self.costs @ self.real(scale))
+
+        low, high = self._bracket(lambda scale: spent(scale) >= budget)
+        return low + (high - low) * _between(budget, spent(low), spent(high))
 
     def scale_for_variance(self, limit: float) -> float:
         def reached(scale: float) -> float:
