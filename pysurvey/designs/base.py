@@ -215,6 +215,12 @@ class Design(storage.Record, ABC):
 
         return plot_design(self, frame)
 
+    def report(self, path: FilePath, frame: Any = None, *, seed: int | None = None) -> None:
+        """Write one self-contained HTML page. With the frame, it shows what the design saves."""
+        from pysurvey.report.page import write_report
+
+        write_report(path, self, None if frame is None else self._source(frame), seed=seed)
+
     def __repr__(self) -> str:
         facts = "".join(f"{name}: {text}\n" for name, text in self._facts())
         return f"{self.title}\n{facts}{self.table.to_string(index=False, max_rows=60)}"

@@ -13,8 +13,10 @@ from pysurvey.designs.wording import percent, proof, rounded
 from pysurvey.errors import quoted
 from pysurvey.frames.census import Reads
 from pysurvey.frames.columns import Part, numbers
-from pysurvey.frames.identity import id_codes, unit_codes
 from pysurvey.frames.labels import Label, lookup
+from pysurvey.frames.sizes import is_named
+
+_LONELY = "a stratum with a sample of one unit allows no unbiased estimate of the variance"
 
 
 def rank(boundaries: Floats, values: Floats) -> Ints:
@@ -36,6 +38,22 @@ class Histogram(Record):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Assumptions(Record):
+    """What a design was built under, in the terms of `stratify`."""
+
+    kind = "assumptions"
+
+    min_per_stratum: int
+    min_size: int
+    take_all: int
+    bias_penalty: float
+    response_rates: Floats
+    costs: Floats | None
+    model: str | None
+    parameters: tuple[tuple[str, Floats], ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class _SizeDesign(StratifiedDesign):
     by: str
     cv: float
@@ -44,15 +62,19 @@ class _SizeDesign(StratifiedDesign):
     model: str | None = None
 
     def _facts(self) -> list[tuple[str, str]]:
-        of = f"the size measure {quoted(self.by)} itself; a study variable will do worse"
+        of = f"the size measure {quoted(self.by)} itself, since no model was given"
         if self.model:
             of = f"the study variable under the model {self.model}"
+        method = f"{self.method}, {proof(self.gap)}"
+        if self.method == "given":
+            method = "boundaries as given"
         return [
             ("Target", self.target),
-            ("Method", f"{self.method}, {proof(self.gap)}"),
+            ("Method", method),
             ("Sample", f"n = {self.n:,} of {self.sizes.sum():,} units"),
             *([("Cost", rounded(self.cost))] if self.cost is not None else []),
             ("Anticipated CV", f"{percent(self.cv)}, for {of}"),
+            *([("Note", _LONELY)] if ((self.allocation == 1) & (self.sizes > 1)).any() else []),
         ]
 
 
@@ -74,6 +96,7 @@ class BoundaryDesign(_SizeDesign):
     take_none: bool = False
     certain: tuple[Label, ...] = ()
     histogram: Histogram | None = None
+    assumptions: Assumptions | None = None
 
     @property
     def _labels(self) -> tuple[Label, ...]:
@@ -112,7 +135,7 @@ class BoundaryDesign(_SizeDesign):
     def _place(self, part: Part) -> Ints:
         strata = rank(self.boundaries, numbers(part, self.by))
         if self.certain:
-            strata[np.isin(unit_codes(part, self.id), id_codes(self.certain))] = len(self.sizes) - 1
+            strata[is_named(part, self.id, self.certain)] = len(self.sizes) - 1
         return strata
 
 
@@ -168,6 +191,6 @@ class DomainDesign(_SizeDesign):
             cuts = np.array([[*each.boundaries, *[np.inf] * most][h] for each in self.parts])
             strata += values >= cuts[domains]
         if certain := [unit for each in self.parts for unit in each.certain]:
-            named = np.isin(unit_codes(part, self.id), id_codes(certain))
+            named = is_named(part, self.id, certain)
             strata[named] = ends[domains[named]] - 1
         return strata

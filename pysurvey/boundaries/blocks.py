@@ -1,0 +1,110 @@
+"""The places where each cut may still lie, as blocks of neighbouring cuts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pysurvey.arrays import Bools, Ints
+from pysurvey.boundaries.problem import Problem, Summary
+
+_FEW_PAIRS = 4000  # So few pairs of neighbouring cuts are quicker to try than to bound.
+
+
+class Blocks(NamedTuple):
+    """Block i lets cut `layer[i]` lie from `start[i]` to `end[i]`. Blocks are sorted.
+
+    Layer 0 is the bottom of the frame and the last layer its top, with one single cut each.
+    """
+
+    layer: Ints
+    start: Ints
+    end: Ints
+
+    @classmethod
+    def single(cls, problem: Problem, cuts: Ints) -> "Blocks":
+        at = np.array([0, *cuts, len(problem.summary.counts)], np.int64)
+        return cls(np.arange(len(at)), at, at)
+
+    def only(self, keep: Bools | Ints) -> "Blocks":
+        return Blocks(self.layer[keep], self.start[keep], self.end[keep])
+
+    def corners(self) -> "Blocks":
+        """The ends of the blocks, as single cuts."""
+        layer, at = np.repeat(self.layer, 2), np.column_stack([self.start, self.end]).ravel()
+        new = np.append(True, (layer[1:] != layer[:-1]) | (at[1:] != at[:-1]))
+        return Blocks(layer[new], at[new], at[new])
+
+    def pairs(self) -> int:
+        """The most arcs that a graph on these blocks can have."""
+        nodes = np.bincount(self.layer, 1 + (self.end > self.start))
+        return int(nodes[1:] @ nodes[:-1])
+
+
+def packed(problem: Problem, upwards: bool) -> Ints | None:
+    """The cuts that make the sampled strata as small as allowed, at the top or at the bottom."""
+    below, size = problem.below, problem.min_size
+    cuts = [len(below) - 1 if upwards else 0]
+    for _ in range(problem.strata):
+        if upwards:
+            cut = int(np.searchsorted(below, below[cuts[-1]] - size, side="right")) - 1
+        else:
+            cut = int(np.searchsorted(below, below[cuts[-1]] + size))
+        if not 0 <= cut < len(below):
+            return None
+        cuts.append(cut)
+    return np.array(sorted(cuts)[1 - problem.take_none : -1], np.int64)
+
+
+def first_blocks(problem: Problem, lowest: Ints, highest: Ints) -> Blocks:
+    """Cover each cut's range with blocks that are narrow where strata tend to be."""
+    summary, classes = problem.summary, len(problem.summary.counts)
+    steps = np.linspace(0, 1, 3 * problem.strata + 8)
+    tail = np.geomspace(1, classes, len(steps) // 2)
+    probe = np.unique(np.r_[np.linspace(0, classes - 1, 400), classes - tail].astype(np.int64))
+    root = np.sqrt(np.diff(problem.below[probe]) * np.diff(summary.low[probe]))
+    cumulated = np.append(0, np.cumsum(root))
+    by_root = np.interp(steps * cumulated[-1], cumulated, probe)
+    grid = np.unique(np.r_[by_root, steps[::3] * classes, classes - tail].astype(np.int64))
+    starts = [
+        np.append(low, grid[(grid > low) & (grid <= high)])
+        for low, high in zip(lowest, highest, strict=True)
+    ]
+    starts = [np.array([0]), *starts, np.array([classes])]
+    tops = [0, *highest, classes]
+    ends = [
+        np.append(_closing(summary, start[1:]), top)
+        for start, top in zip(starts, tops, strict=True)
+    ]
+    layer = np.repeat(np.arange(len(starts)), [len(start) for start in starts])
+    return Blocks(layer, np.concatenate(starts), np.concatenate(ends))
+
+
+def _closing(summary: Summary, following: Ints) -> Ints:
+    """Where a block ends if the next starts at `following`. Cuts inside a class need covering."""
+    return following - (summary.low[following - 1] == summary.high[following - 1])
+
+
+def refined(blocks: Blocks, summary: Summary, roomy: int) -> Blocks | None:
+    """Smaller blocks, or None if none can be split.
+
+    A cut that has many blocks left is waiting for the bounds of the others to tighten, so cuts
+    with few blocks are split first: to about `roomy` blocks each.
+    """
+    layer, start, end = blocks
+    cuts = end - start + 1
+    first = np.minimum(start, len(summary.counts) - 1)
+    can_split = (cuts > 2) | ((cuts == 2) & (summary.low[first] == summary.high[first]))
+    if not can_split.any():
+        return None
+    counts, totals = np.bincount(layer)[layer], np.bincount(layer, cuts)
+    most = max(roomy, 2 * counts[can_split].min())
+    pieces = np.where(can_split, np.clip(most // counts, 1, cuts), 1)
+    if totals[1:] @ totals[:-1] <= _FEW_PAIRS:
+        pieces = np.where(can_split, cuts, 1)
+    parent = np.repeat(np.arange(len(layer)), pieces)
+    piece = np.arange(len(parent)) - np.repeat(np.cumsum(pieces) - pieces, pieces)
+    starts = start[parent] + piece * cuts[parent] // pieces[parent]
+    ends = end[parent]
+    inside = np.flatnonzero(piece[1:] > 0)
+    ends[inside] = _closing(summary, starts[inside + 1])
+    return Blocks(layer[parent], starts, ends)

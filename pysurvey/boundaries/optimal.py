@@ -1,0 +1,214 @@
+"""Cuts and whole-number allocation together, proven optimal (``docs/optimal-strata.md``)."""
+
+import math
+from decimal import Decimal
+from typing import NamedTuple
+
+import numpy as np
+
+from pysurvey.arrays import Floats, Ints
+from pysurvey.boundaries import arcs
+from pysurvey.boundaries.blocks import Blocks, first_blocks, packed
+from pysurvey.boundaries.problem import Problem, Solution
+from pysurvey.boundaries.proof import Goal, Search
+from pysurvey.boundaries.sums import running_sums
+from pysurvey.errors import SurveyError, plural
+
+_SLACK = 1e-13  # So that a CV or a budget copied from a design is met by that design.
+
+
+class Outcome(NamedTuple):
+    """A solution, and the blocks in which a better one could still lie (None if there is none)."""
+
+    solution: Solution
+    blocks: Blocks | None
+
+
+def solve(problem: Problem, deadline: float = math.inf) -> Solution:
+    """The best cuts and allocation; at the `deadline`, the best so far with its true gap."""
+    return search(problem, deadline).solution
+
+
+def search(problem: Problem, deadline: float = math.inf) -> Outcome:
+    solver = _Solver(problem, deadline)
+    lowest, highest = _ranges(problem)
+    blocks = first_blocks(problem, lowest, highest)
+    total = problem.total(problem.moments(highest)) if problem.target.kind == "cv" else 0.0
+    outcome = solver.run(blocks, [lowest, highest], total)
+    if np.ptp(problem.factors.mean) == 0:
+        return outcome
+    # The total depends on the cuts, so nothing is proven. Try the total of each answer in turn.
+    solutions = [outcome.solution]
+    for _ in range(3 if problem.target.kind == "cv" else 0):
+        total = problem.total(problem.moments(solutions[-1].cuts))
+        solutions.append(solver.run(blocks, [lowest, highest], total).solution)
+    best = min((allocate(problem, s.cuts) for s in solutions), key=lambda s: _rank(problem, s))
+    return Outcome(best._replace(gap=None), None)
+
+
+def allocate(problem: Problem, cuts: Ints) -> Solution:
+    """The best whole-number allocation for these cuts. A stratum below the minimum is complete."""
+    strata, first = problem.moments(cuts), int(problem.take_none)
+    solver = _Solver(problem, math.inf)
+    solver.terms[:, arcs.MIN_SIZE] = strata.sizes
+    solver.terms[:, arcs.MIN_SAMPLE] = np.minimum(solver.terms[:, arcs.MIN_SAMPLE], strata.sizes)
+    _check_n(problem, int(strata.sizes[first:].sum()))
+    return solver.run(Blocks.single(problem, cuts), [cuts], problem.total(strata)).solution
+
+
+def _rank(problem: Problem, solution: Solution) -> tuple[float, float]:
+    cv = problem.cv(problem.moments(solution.cuts), solution.allocation)
+    return problem.cost(solution.allocation) * (problem.target.kind == "cv"), cv
+
+
+def _ranges(problem: Problem) -> tuple[Ints, Ints]:
+    """The lowest and the highest place of each cut."""
+    lowest, highest = packed(problem, upwards=False), packed(problem, upwards=True)
+    if lowest is None or highest is None:
+        raise SurveyError(
+            f"{plural(int(problem.below[-1]), 'unit')} with "
+            f"{plural(len(problem.summary.counts), 'distinct value')} cannot fill "
+            f"{plural(problem.strata, 'stratum', 'strata')} of at least {problem.min_size} units "
+            "each, since equal values share a stratum. Use fewer strata"
+            + (", or min_size=1 with min_per_stratum=1." if problem.min_size > 1 else ".")
+        )
+    _check_n(problem, int(problem.below[-1]))
+    if problem.take_none and problem.target.kind == "n":  # Leave enough units to draw from.
+        spare = problem.below[-1] + problem.summary.certain_count - problem.target.value
+        highest[0] = min(highest[0], np.searchsorted(problem.below, spare, side="right") - 1)
+    return lowest, highest
+
+
+def _check_n(problem: Problem, units: int) -> None:
+    units += problem.summary.certain_count
+    if problem.target.kind == "n" and problem.target.value > units:
+        raise SurveyError(
+            f"n={problem.target.value} is more than the {units:,} units that can be drawn. "
+            f"Use n <= {units}."
+        )
+
+
+def _terms(problem: Problem, costs: Floats) -> Floats:
+    first, factors = int(problem.take_none), problem.factors
+    terms = np.zeros((problem.strata + first, 8))
+    terms[:, arcs.SPREAD], terms[:, arcs.NOISE] = factors.mean**2, factors.noise
+    terms[:, [arcs.RATE, arcs.PRICE]], terms[:, arcs.DDOF] = 1, problem.ddof
+    terms[first:, arcs.RATE], terms[first:, arcs.PRICE] = problem.response, costs
+    terms[first:, arcs.MIN_SAMPLE], terms[first:, arcs.MIN_SIZE] = (
+        problem.min_sample,
+        problem.min_size,
+    )
+    terms[len(terms) - problem.take_all :, arcs.KIND] = arcs.TAKE_ALL
+    if problem.take_none:
+        terms[0, arcs.KIND] = arcs.TAKE_NONE
+        terms[0, arcs.SPREAD] *= problem.bias_penalty**2
+    return terms
+
+
+def _common_unit(costs: Floats) -> float:
+    """The largest amount of which every cost is a multiple, as typed; 0 if it is too small."""
+    typed = [Decimal(repr(cost)) for cost in costs.tolist()]
+    scale = 10 ** max(0, *(-int(cost.as_tuple().exponent) for cost in typed))
+    unit = math.gcd(*(int(cost * scale) for cost in typed)) / scale
+    return unit if unit > 1e-6 * costs.max() else 0.0
+
+
+class _Solver:
+    """Turns a problem's target into a `Goal`, and explains a target that cannot be met."""
+
+    def __init__(self, problem: Problem, deadline: float) -> None:
+        self.problem, self.deadline = problem, deadline
+        costs = np.ones(problem.strata) if problem.target.kind == "n" else problem.costs
+        unit = _common_unit(costs)
+        self.step, self.unit = (1.0, unit) if unit else (0.0, 1.0)
+        self.terms = _terms(problem, np.round(costs / unit) if unit else costs)
+        self.table = running_sums(problem)
+        self.fixed = problem.summary.certain_count * self.terms[-1, arcs.PRICE]
+        self.plenty = float(problem.below[-1] * self.terms[:, arcs.PRICE].max())
+
+    def run(self, blocks: Blocks, starts: list[Ints], total: float) -> Outcome:
+        kind, value = self.problem.target
+        if kind == "cv":
+            found = self._search(self.plenty, (value * total) ** 2 * (1 + _SLACK), starts)
+        else:
+            budget = min(value / self.unit * (1 + _SLACK) - self.fixed, self.plenty)
+            found = self._search(float(math.floor(budget)) if self.step else budget, -1.0, starts)
+        if found.best is None:
+            found.try_corners(blocks)
+        if found.best is None:
+            self._start_from_extreme(found, blocks, starts, total)
+        found.run(blocks)
+        assert found.best is not None
+        allocation = found.best.allocation.astype(np.int64)
+        if kind == "n":
+            self._use_up(allocation, found.best.cuts)
+        return Outcome(Solution(found.best.cuts, allocation, found.gap(self.fixed)), found.blocks)
+
+    def _search(
+        self, budget: float, limit: float, starts: list[Ints], terms: Floats | None = None
+    ) -> Search:
+        terms = self.terms if terms is None else terms
+        complete = terms[:, arcs.KIND] == arcs.TAKE_ALL
+        fewest = np.where(complete, terms[:, arcs.MIN_SIZE], terms[:, arcs.MIN_SAMPLE])
+        goal = Goal(budget, limit, self.step, float(fewest @ terms[:, arcs.PRICE]))
+        found = Search(self.problem, self.table, terms, goal, self.deadline)
+        for cuts in starts:
+            found.try_cuts(cuts)
+        return found
+
+    def _start_from_extreme(
+        self, found: Search, blocks: Blocks, starts: list[Ints], total: float
+    ) -> None:
+        """Only the most precise design, or the cheapest, can tell whether the target is in reach."""
+        if self.problem.target.kind == "cv":
+            extreme = self._search(self.plenty, -1.0, starts)
+        else:
+            free = self.terms.copy()
+            free[:, [arcs.SPREAD, arcs.NOISE]] = 0
+            extreme = self._search(self.plenty, 1.0, starts, free)
+        extreme.deadline = math.inf
+        extreme.run(blocks)
+        assert extreme.best is not None
+        found.try_cuts(extreme.best.cuts)
+        if found.best is None:
+            cost = (extreme.best.cost + self.fixed) * self.unit
+            raise SurveyError(self._out_of_reach(cost, extreme.best.variance, total))
+
+    def _out_of_reach(self, cost: float, variance: float, total: float) -> str:
+        problem = self.problem
+        kind, value = problem.target
+        if kind == "cv":
+            best = math.sqrt(variance) / total
+            return (
+                f"cv={value:g} cannot be reached: with these response rates"
+                f"{' and this take-none stratum' * problem.take_none}, even a census has a CV of "
+                f"{best:.6g}. Use cv >= {_rounded_up(best):g}."
+            )
+        needs = f"at least {plural(problem.min_sample, 'unit')} each"
+        needs += f", {problem.take_all} of them take-all" * bool(problem.take_all)
+        if problem.summary.certain_count:
+            needs += f", and {plural(problem.summary.certain_count, 'certain unit')}"
+        return (
+            f"{kind}={value:.12g} is too small for {plural(problem.strata, 'stratum', 'strata')} "
+            f"with {needs}. Use {kind} >= {cost:.12g}"
+            + (
+                ", fewer strata, or min_per_stratum=1."
+                if problem.min_sample > 1
+                else " or fewer strata."
+            )
+        )
+
+    def _use_up(self, allocation: Ints, cuts: Ints) -> None:
+        """Units that no stratum's variance needs are shared by the room that each has left."""
+        problem = self.problem
+        spare = int(problem.target.value) - problem.summary.certain_count - int(allocation.sum())
+        room = np.diff(problem.below[[0, *cuts, -1]]) - allocation
+        room[: int(problem.take_none)] = 0
+        if spare:
+            shares = [units * spare // int(room.sum()) for units in np.cumsum(room).tolist()]
+            allocation += np.diff(shares, prepend=0)
+
+
+def _rounded_up(number: float) -> float:
+    unit = 10.0 ** (math.floor(math.log10(number)) - 3)
+    return math.ceil(number / unit) * unit

@@ -1,0 +1,237 @@
+"""Branch and bound over the cuts: improve the best design, discard blocks, split the rest."""
+
+import math
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from pysurvey.arrays import Bools, Floats, Ints
+from pysurvey.boundaries import paths
+from pysurvey.boundaries.arcs import PRICE
+from pysurvey.boundaries.blocks import Blocks, refined
+from pysurvey.boundaries.graph import MOST_ARCS, Graph, least_variance
+from pysurvey.boundaries.problem import Problem
+from pysurvey.progress import announce
+
+# Variances, and costs that have no common unit, count as equal if they are this close.
+TOLERANCE = 1e-11
+_PRICE_ROUNDS = 12
+
+
+class Goal(NamedTuple):
+    """The least variance within `budget`; or, if `limit` >= 0, the least cost within that variance.
+
+    Costs are multiples of `step` (0 if they have no common unit), and none is below `floor`.
+    """
+
+    budget: float
+    limit: float
+    step: float
+    floor: float
+
+
+class Candidate(NamedTuple):
+    cost: float
+    variance: float
+    cuts: Ints
+    allocation: Floats
+
+
+class Search:
+    """Holds the `best` design so far, and the `blocks` in which a better one could still lie."""
+
+    def __init__(
+        self, problem: Problem, table: Floats, terms: Floats, goal: Goal, deadline: float
+    ) -> None:
+        self.problem, self.table, self.terms = problem, table, terms
+        self.goal, self.deadline = goal, deadline
+        self.best: Candidate | None = None
+        self.blocks: Blocks | None = None
+        self.price = 0.0
+        self._points: set[tuple[float, float]] = set()  # The cost and variance of designs seen.
+        self._cost_bound, self._variance_bound = goal.floor, 0.0
+
+    def try_cuts(self, cuts: Ints) -> None:
+        graph = self._graph(Blocks.single(self.problem, cuts))
+        if graph.set_price(self.price) < math.inf:
+            self._try_path(graph, graph.shortest_path())
+
+    def try_corners(self, blocks: Blocks) -> Graph:
+        """Find good designs among the ends of the blocks, and the price that bounds them best."""
+        graph = self._graph(blocks.corners())
+        for attempt in range(_PRICE_ROUNDS):
+            price = self._next_price()
+            if attempt and price == self.price:
+                break
+            self.price = price
+            if graph.set_price(price) < math.inf:
+                self._try_path(graph, graph.shortest_path())
+            if time.monotonic() > self.deadline:
+                break
+        return graph
+
+    def run(self, blocks: Blocks) -> None:
+        """Needs a `best` to start from. Leaves `blocks` None if that ends up proven optimal."""
+        roomy = 2 * len(self.terms) + 12
+        while True:
+            self.blocks = self._narrowed(blocks)
+            if self.blocks is None:
+                return
+            announce(f"Proving the design optimal: {len(self.blocks.layer):,} ranges to check")
+            finer = refined(self.blocks, self.problem.summary, roomy)
+            if finer is None or finer.pairs() > MOST_ARCS or time.monotonic() > self.deadline:
+                return
+            blocks = finer
+
+    def gap(self, fixed_cost: float) -> float | None:
+        """How far the cost may be above the least; if it is the least, how far the CV may be."""
+        assert self.best is not None
+        if self.blocks is None:
+            return 0.0
+        if self.goal.limit >= 0 and self._cost_bound <= self._cheaper():
+            return (self.best.cost + fixed_cost) / (self._cost_bound + fixed_cost) - 1
+        if self._variance_bound <= 0:
+            return None
+        return max(math.sqrt(self.best.variance / self._variance_bound) - 1, TOLERANCE)
+
+    def _graph(self, blocks: Blocks) -> Graph:
+        return Graph(self.problem, self.table, self.terms, blocks)
+
+    def _try_path(self, graph: Graph, path: Ints) -> None:
+        taken, points = np.empty(len(path)), np.empty((4, 2))
+        paths.fill(graph.arcs[path], graph.price, self.goal.budget, self.goal.limit, taken, points)
+        self._points.update((cost, variance) for cost, variance in points.tolist())
+        self._offer(Candidate(points[1, 0], points[1, 1], graph.cuts(path), taken))
+
+    def _offer(self, design: Candidate) -> bool:
+        if design.cost > self._budget() or 0 <= self.goal.limit < design.variance:
+            return False
+        best = self.best
+        if best is None or design.variance < best.variance or design.cost <= self._cheaper():
+            self.best = design
+            self._points.add((design.cost, design.variance))
+        return self.best is design
+
+    def _budget(self) -> float:
+        """The most that a better design can cost."""
+        if self.goal.limit < 0 or self.best is None:
+            return self.goal.budget
+        return self.best.cost * (1 + 1e-14 * (self.goal.step == 0))
+
+    def _cheaper(self) -> float:
+        """A design that meets the limit at this cost or less is better, whatever its variance."""
+        if self.goal.limit < 0 or self.best is None:
+            return -math.inf
+        cost = self.best.cost - max(self.goal.step, TOLERANCE * self.best.cost)
+        return cost if cost >= self.goal.floor else -math.inf
+
+    def _better_variance(self) -> float:
+        """A design within the budget is better if its variance is below this."""
+        assert self.best is not None
+        rounding = 1e-15 * self.price * self._budget()
+        return self.best.variance * (1 - TOLERANCE) - rounding
+
+    def _bound(self) -> float:
+        """Every better design has variance + price * cost below this."""
+        assert self.best is not None
+        bound = -math.inf
+        if self.best.variance > 0:
+            bound = self._better_variance() + self.price * self._budget()
+        if (cheaper := self._cheaper()) > -math.inf:
+            bound = max(bound, (self.goal.limit + self.price * cheaper) * (1 + 1e-14))
+        return bound
+
+    def _next_price(self) -> float:
+        """The slope, at the budget, of the lower convex hull of the designs seen."""
+        if not self._points:
+            return 0.0
+        budget = self._budget()
+        hull: list[tuple[float, float]] = []
+        for cost, variance in sorted(self._points):
+            if hull and variance >= hull[-1][1]:
+                continue
+            while len(hull) > 1 and _slope(*hull[-2:]) <= _slope(hull[-1], (cost, variance)):
+                hull.pop()
+            hull.append((cost, variance))
+        self._points = set(hull)
+        sides = [(a[0], b[0], _slope(a, b)) for a, b in zip(hull, hull[1:], strict=False)]
+        left = next((s for a, b, s in sides if a < budget * (1 - 1e-13) <= b), None)
+        right = next((s for a, b, s in sides if a <= budget < b), 0.0)
+        if self.best is not None and self._cheaper() > -math.inf:
+            # At a lower price, a design with one unit fewer would look promising.
+            unit = self.goal.step or self.terms[-1, PRICE]
+            right = min(max(right, (self.goal.limit - self.best.variance) / unit), left or math.inf)
+        if left is None:
+            return 2 * right
+        return (left + right) / 2
+
+    def _narrowed(self, blocks: Blocks) -> Blocks | None:
+        """One round: the blocks that may still hold a better design, or None if none does."""
+        corners = self.try_corners(blocks)
+        is_exact = (blocks.start == blocks.end).all()
+        graph = corners if is_exact else self._graph(blocks)
+        attained, lowest = corners.through()[0], graph.set_price(self.price)
+        if lowest >= self._bound():
+            return None
+        self._note_priced(lowest)
+        keep = graph.through() < self._bound()
+        # Once the price is a coarser bound than the blocks are, count the units exactly.
+        if self._bound() - attained >= attained - lowest:
+            if self._settle(corners, attained) and is_exact:
+                return None
+            keep = graph.through() < self._bound()
+            if not is_exact:
+                keep &= self._promising(graph)
+        kept = blocks.only(np.unique(graph.block[keep]))
+        return kept if len(np.unique(kept.layer)) > len(self.terms) else None
+
+    def _settle(self, graph: Graph, attained: float) -> bool:
+        """Find the best design of a graph of single cuts. False if that is too much work."""
+        for share in (1 / 256, 1 / 16, 1):  # A near miss found first makes the full pass short.
+            bound = attained + share * (self._bound() - attained) if share < 1 else self._bound()
+            frontier = graph.frontier(bound, self._budget(), self.deadline)
+            if frontier is None:
+                return False
+            complete = frontier.complete()
+            if self.goal.limit >= 0:
+                complete = complete[complete[:, paths.VARIANCE] <= self.goal.limit][:2]
+            for label in complete[-2:]:
+                path, taken = frontier.trace(label)
+                cost, variance = label[paths.SPENT], label[paths.VARIANCE]
+                self._offer(Candidate(cost, variance, graph.cuts(path), taken))
+            if self._bound() <= bound:
+                break
+        return True
+
+    def _promising(self, graph: Graph) -> Bools:
+        """The nodes on a path whose bound beats the best design at its exact cost."""
+        bound, budget = self._bound(), self._budget()
+        # Short of the final round this is only a short cut, and not worth a long wait.
+        deadline = min(self.deadline, time.monotonic() + 1)
+        front = graph.frontier(bound, budget, deadline)
+        back = front and graph.frontier(bound, budget, deadline, backwards=True)
+        if front is None or back is None:
+            return np.ones(len(graph.at), bool)
+        variances = least_variance(front, back, budget)
+        cheaper = least_variance(front, back, self._cheaper()) <= self.goal.limit
+        costs = [c for c, v in front.complete()[:, :2].tolist() if v <= self.goal.limit]
+        self._note(min(costs, default=budget), variances[0])
+        return (variances < self._better_variance()) | cheaper
+
+    def _note_priced(self, lowest: float) -> None:
+        cost = self.goal.floor
+        if self.price > 0:
+            cost = (lowest * (1 - 1e-14) - self.goal.limit) / self.price
+            cost = math.ceil(cost / self.goal.step) * self.goal.step if self.goal.step else cost
+        self._note(cost, lowest - self.price * self._budget())
+
+    def _note(self, cost: float, variance: float) -> None:
+        """Keep the best lower bounds: on the cost, and on the variance within the budget."""
+        self._cost_bound = max(self._cost_bound, cost)
+        # A bound for a larger budget holds for a smaller one too.
+        self._variance_bound = max(self._variance_bound, variance)
+
+
+def _slope(cheap: tuple[float, float], dear: tuple[float, float]) -> float:
+    return (cheap[1] - dear[1]) / (dear[0] - cheap[0])

@@ -1,0 +1,98 @@
+"""Summarise the size measure of a frame in memory, domain by domain."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pysurvey.arrays import Bools, Floats, Ints
+from pysurvey.boundaries.problem import distinct
+from pysurvey.errors import SurveyError, listing, quoted
+from pysurvey.frames.census import Reads
+from pysurvey.frames.columns import Part, numbers
+from pysurvey.frames.identity import id_codes, unit_codes
+from pysurvey.frames.labels import Label, encode, plain, text
+from pysurvey.frames.source import Source
+from pysurvey.options import whole
+
+
+class Sizes(NamedTuple):
+    """The distinct sizes in one domain, and apart from them its certain units."""
+
+    values: Floats
+    counts: Ints
+    certain: tuple[Label, ...]
+    certain_values: Floats
+
+
+def named_units(source: Source, id: str | None, certain: Any) -> tuple[Label, ...]:
+    """The `certain` option as ids, or as row positions if there is no id."""
+    if certain is None:
+        return ()
+    given = list(certain) if pd.api.types.is_list_like(certain) else [certain]
+    if given and all(isinstance(each, bool | np.bool_) for each in given):
+        part = source.whole("A mask of certain units")
+        if isinstance(certain, pd.Series) and not certain.index.equals(part.rows.index):
+            raise SurveyError("The mask certain= has another index than the frame. Align them.")
+        if len(given) != len(part.rows):
+            raise SurveyError(
+                f"The mask certain= has {len(given):,} values for {len(part.rows):,} rows. "
+                "Give one for each row, or name the units."
+            )
+        given = list(np.flatnonzero(given) if id is None else part.column(id).to_numpy()[given])
+    if id is None:
+        if any(isinstance(each, str) for each in given):
+            raise SurveyError("certain= names units by text. Say which column holds it, with id=.")
+        return tuple(sorted({whole("certain", each, 0) for each in given}))
+    return tuple({text(each): plain(each) for each in given}.values())
+
+
+def is_named(part: Part, id: str | None, units: Sequence[Label]) -> Bools:
+    if not units:
+        return np.zeros(len(part.rows), bool)
+    return np.isin(unit_codes(part, id), id_codes(units))
+
+
+def split_sizes(
+    part: Part, reads: Reads, certain: Sequence[Label]
+) -> dict[Label | None, tuple[Floats, tuple[Label, ...], Floats]]:
+    """For each domain (None if there are none): its sizes, its certain units, and theirs."""
+    x, named = numbers(part, reads.numbers[0]), is_named(part, reads.id, certain)
+    if not reads.labels and not named.any():
+        return {None: (x, (), np.empty(0))}
+    groups: dict[Label | None, Ints] = {None: np.arange(len(x))}
+    if reads.labels:
+        codes, labels = encode(part, reads.labels[0])
+        order = np.argsort(codes.astype(np.min_scalar_type(len(labels))), kind="stable")
+        groups = dict(zip(labels, np.split(order, np.cumsum(np.bincount(codes))), strict=False))
+    found = {}
+    for label, rows in groups.items():
+        sure = rows[named[rows]]
+        names = sure + part.start if reads.id is None else part.column(reads.id).iloc[sure]
+        found[label] = (x[rows[~named[rows]]], tuple(map(plain, names)), x[sure])
+    return found
+
+
+def check_found(certain: Sequence[Label], found: Sequence[Label], id: str | None) -> None:
+    if absent := {text(each) for each in certain} - {text(each) for each in found}:
+        where = f"in column {quoted(id)}" if id else "a row of the frame (rows count from 0)"
+        raise SurveyError(
+            f"certain= names {listing(map(quoted, sorted(absent)))}, which is not {where}. "
+            "Name only units of the frame."
+        )
+
+
+def in_name_order(names: Sequence[Label], values: Floats) -> tuple[tuple[Label, ...], Floats]:
+    """So that a design does not depend on the order of the rows."""
+    order = sorted(range(len(names)), key=lambda i: (len(text(names[i])), text(names[i])))
+    return tuple(names[i] for i in order), values[order]
+
+
+def size_tables(part: Part, reads: Reads, certain: Sequence[Label]) -> dict[Label | None, Sizes]:
+    tables = {
+        label: Sizes(*distinct(x), *in_name_order(names, values))
+        for label, (x, names, values) in split_sizes(part, reads, certain).items()
+    }
+    check_found(certain, [name for table in tables.values() for name in table.certain], reads.id)
+    return tables

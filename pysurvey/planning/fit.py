@@ -1,0 +1,116 @@
+"""`fit_model`: a model of the study variable, from a pilot or an earlier survey."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pysurvey.arrays import Floats
+from pysurvey.errors import SurveyError, plural, quoted, warn
+from pysurvey.frames.columns import numbers, refuse_rows
+from pysurvey.frames.source import as_source
+from pysurvey.models.one_variable import LogLinearModel, RatioModel
+from pysurvey.options import choice
+
+_FEWEST_ROWS = 5
+
+
+def fit_model(
+    pilot: Any, by: str, study: str, *, kind: str = "loglinear", weights: str | None = None
+) -> LogLinearModel | RatioModel:
+    """Fit how a study variable depends on the size measure, for ``stratify(model=...)``.
+
+    Parameters
+    ----------
+    pilot
+        Units with both variables. Rows without the study variable are left out, with a warning.
+    kind
+        "loglinear" regresses log y on log x; the share of rows with y > 0 is the survival rate.
+        "linear" fits y = beta x + e with Var(e) = sigma2 x^gamma, by turns: weighted least
+        squares for beta, and a log-link regression of the squared residuals for the variance.
+    weights
+        A column of sampling weights, if the pilot was not drawn with equal probabilities.
+
+    Examples
+    --------
+    >>> model = fit_model("example:firms", "turnover", "sales")
+    >>> round(model.beta, 2), round(model.sigma2, 2)
+    (1.0, 0.04)
+    """
+    choice("kind", kind, ("loglinear", "linear"))
+    part = as_source(pilot).whole("Fitting a model")
+    y = numbers(part, study, allow_missing=True)
+    known = ~np.isnan(y)
+    columns = {
+        name: numbers(part, name, allow_missing=True) for name in filter(None, (by, weights))
+    }
+    for name, values in columns.items():
+        way_out = "The models need positive sizes and weights: take those rows out of the pilot."
+        refuse_rows(part, name, known & ~(values > 0), "not a positive number", way_out)
+    if kind == "loglinear":
+        refuse_rows(part, study, y < 0, "negative", 'It has no logarithm: use kind="linear".')
+    x, y = columns[by][known], y[known]
+    w = columns[weights][known] if weights else np.ones(len(x))
+    informative = x[y > 0] if kind == "loglinear" else x
+    if len(informative) < _FEWEST_ROWS or np.ptp(np.log(informative)) < 1e-9:
+        raise SurveyError(
+            f"A model of {quoted(study)} needs at least {_FEWEST_ROWS} rows with a value and with "
+            f"different sizes; the pilot has {len(informative)} rows with "
+            f"{plural(len(np.unique(informative)), 'size')}. Give a larger pilot."
+        )
+    if not known.all():
+        warn(f"The fit leaves out {plural(int((~known).sum()), 'row')} with no {quoted(study)}.")
+    model = (_log_linear if kind == "loglinear" else _linear)(x, y, w / w.mean())
+    return replace(model, fit=f"fitted to {len(x):,} rows of {quoted(study)}, {model.fit}")
+
+
+def _log_linear(x: Floats, y: Floats, weights: Floats) -> LogLinearModel:
+    from statsmodels.regression.linear_model import WLS
+
+    alive = y > 0
+    design = np.column_stack([np.ones(alive.sum()), np.log(x[alive])])
+    fit = WLS(np.log(y[alive]), design, weights[alive] / weights[alive].mean()).fit()
+    survival = min(float(np.average(alive, weights=weights)), 1.0)
+    return LogLinearModel(
+        beta=float(fit.params[1]),
+        sigma2=float(fit.scale),
+        survival=survival,
+        survival_take_none=survival,
+        survival_certain=survival,
+        fit=f"SE of beta {fit.bse[1]:.2g}",
+    )
+
+
+def _linear(x: Floats, y: Floats, weights: Floats) -> RatioModel:
+    from statsmodels.genmod.families import Gamma, links
+    from statsmodels.genmod.generalized_linear_model import GLM
+    from statsmodels.regression.linear_model import WLS
+
+    middle = np.exp(np.log(x).mean())
+    design = np.column_stack([np.ones(len(x)), np.log(x / middle)])
+    gamma, level = 1.0, 0.0
+    for _ in range(100):
+        fit = WLS(y, x, weights * (x / middle) ** -gamma).fit()
+        squares = fit.resid**2
+        if squares.max() <= 1e-24 * (y**2).max():  # A perfect fit has no variance to model.
+            break
+        scale = np.exp(np.log(squares[squares > 0]).mean())
+        response = np.maximum(squares / scale, 1e-12)
+        spread = GLM(response, design, Gamma(links.Log()), var_weights=weights).fit(maxiter=500)
+        previous, gamma = gamma, float(spread.params[1])
+        level = scale * np.exp(spread.params[0]) * len(x) / (len(x) - 1)
+        if abs(gamma - previous) < 1e-6:
+            break
+    else:
+        raise SurveyError('The linear model does not settle on this pilot. Try kind="loglinear".')
+    if fit.params[0] <= 0:
+        raise SurveyError(
+            f"The fitted slope is {fit.params[0]:.3g}, so the anticipated total has no CV. "
+            "Choose a size measure that grows with the study variable."
+        )
+    return RatioModel(
+        beta=float(fit.params[0]),
+        sigma2=float(level / middle**gamma),
+        gamma=gamma,
+        fit=f"SE of beta {fit.bse[0]:.2g}",
+    )

@@ -1,0 +1,221 @@
+"""Solve the one-variable problem of each domain, and make a design of the answers."""
+
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import fields, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pysurvey.boundaries import methods
+from pysurvey.boundaries.methods import Controls
+from pysurvey.boundaries.problem import Problem, Solution, Summary, summarize
+from pysurvey.designs.one_variable import Assumptions, BoundaryDesign, DomainDesign, Histogram
+from pysurvey.designs.wording import exact, proof
+from pysurvey.errors import SurveyError, listing, plural, quoted
+from pysurvey.frames.census import Reads
+from pysurvey.frames.labels import Label, per_label
+from pysurvey.frames.sizes import Sizes
+from pysurvey.planning.request import Request
+from pysurvey.progress import announce
+
+MOST_DOMAINS = 2000
+
+
+class Solved(NamedTuple):
+    request: Request
+    problem: Problem
+    solution: Solution
+    certain: tuple[Label, ...]
+
+
+def requests_by_domain(request: Request, labels: list[Any]) -> list[Request]:
+    """Targets, strata and boundaries may be mappings by domain. The other options hold for all."""
+    if labels == [None]:
+        for name in ("cv", "n", "budget", "strata", "boundaries"):
+            if isinstance(getattr(request, name), Mapping):
+                raise SurveyError(f"{name}= is given by domain. Name their column with within=.")
+        return [request]
+    if len(labels) > MOST_DOMAINS:
+        raise SurveyError(
+            f"within= makes {len(labels):,} domains, and the limit is {MOST_DOMAINS:,}. "
+            "Name a column with fewer labels."
+        )
+    columns = {name: per_label(name, getattr(request, name), labels) for name in ("cv", "strata")}
+    for name in ("n", "budget", "boundaries"):
+        given = getattr(request, name)
+        if hasattr(given, "items"):
+            columns[name] = per_label(name, given, labels)
+        elif given is not None and name != "boundaries":
+            raise SurveyError(
+                f"{name}={given} could be for each domain or for all together. "
+                f"Give a value for each by its label ({listing(map(quoted, labels))}), or give cv=."
+            )
+    return [replace(request, **{k: v[d] for k, v in columns.items()}) for d in range(len(labels))]
+
+
+@contextmanager
+def naming(label: Label | None) -> Iterator[None]:
+    """Say which domain a refusal is about."""
+    try:
+        yield
+    except SurveyError as error:
+        if label is None:
+            raise
+        raise SurveyError(f"In domain {quoted(label)}: {error}") from None
+
+
+def solve_domains(tables: Mapping[Any, Sizes], request: Request, by: str) -> dict[Any, Solved]:
+    started, solved = time.monotonic(), {}
+    requests = requests_by_domain(request, list(tables))
+    for (label, table), own in zip(tables.items(), requests, strict=True):
+        announce("Finding the strata" + ("" if label is None else f" of domain {quoted(label)}"))
+        with naming(label):
+            summary = summarize(table.values, table.counts, table.certain_values, own.size_model)
+            problem, controls = checked_problem(own, summary, by), own.controls(started)
+            solved[label] = Solved(own, problem, solve(own, problem, controls), table.certain)
+    return solved
+
+
+def checked_problem(request: Request, summary: Summary, by: str) -> Problem:
+    if not len(summary.counts):
+        raise SurveyError("Every unit is certain, so there is nothing to stratify. Name fewer.")
+    problem = request.problem(summary)
+    low, high = summary.low[0], summary.high[-1]
+    total = (summary.counts * summary.signal).sum() + summary.certain_signal
+    noise = 0 if low >= 0 else 1e-14 * (summary.counts * np.abs(summary.signal)).sum()
+    if total <= noise:
+        raise SurveyError(
+            f"The total of {quoted(by)} is {'zero' if total >= -noise else f'negative ({total:g})'}"
+            ", so it has no CV. Stratify on a measure with a positive total, such as absolute values."
+        )
+    if total < 1e-100:
+        raise SurveyError(
+            f"The values of {quoted(by)} are too small to square. Use a smaller unit."
+        )
+    if problem.take_none and low < 0:
+        raise SurveyError(
+            f"{quoted(by)} runs from {low:g} to {high:g}, and a take-none stratum needs sizes of 0 "
+            "or more. Leave out take_none=True, or stratify on absolute values."
+        )
+    return problem
+
+
+def solve(request: Request, problem: Problem, controls: Controls) -> Solution:
+    if controls.boundaries is not None:
+        sizes = np.diff(problem.below[[0, *problem.cuts_at(controls.boundaries), -1]])
+        least = 1 if request.min_size is None else problem.min_size
+        for h in range(problem.take_none, len(sizes)):
+            if sizes[h] < least:
+                low, high = [-np.inf, *controls.boundaries, np.inf][h : h + 2]
+                raise SurveyError(
+                    f"Stratum {h + 1 - problem.take_none} (from {exact(low)} to below "
+                    f"{exact(high)}) has {plural(sizes[h], 'unit')} and needs {least}. "
+                    "Move or remove a boundary."
+                )
+    solution = methods.solve(problem, controls)
+    is_optimal = controls.method == "optimal" and controls.boundaries is None
+    return solution if is_optimal else solution._replace(gap=None)
+
+
+def make_design(
+    solved: Mapping[Any, Solved], reads: Reads, fingerprint: str
+) -> BoundaryDesign | DomainDesign:
+    parts = [_boundary_design(each, reads) for each in solved.values()]
+    if not reads.labels:
+        return replace(parts[0], fingerprint=fingerprint)
+    gaps = [part.gap for part in parts if part.gap is not None]
+    targets = {part.target for part in parts}
+    named = listing(f"{part.target} in {label}" for label, part in zip(solved, parts, strict=True))
+    return DomainDesign(
+        method=parts[0].method,
+        target=f"{parts[0].target} in each domain" if len(targets) == 1 else named,
+        gap=max(gaps) if len(gaps) == len(parts) else None,
+        id=reads.id,
+        fingerprint=fingerprint,
+        warnings=tuple(
+            f"In domain {quoted(label)}: {caution}"
+            for label, part in zip(solved, parts, strict=True)
+            for caution in part.warnings
+        ),
+        sizes=np.concatenate([part.sizes for part in parts]),
+        allocation=np.concatenate([part.allocation for part in parts]),
+        by=reads.numbers[0],
+        cv=_overall_cv(solved),
+        cost=None if parts[0].cost is None else sum(part.cost or 0 for part in parts),
+        convention=parts[0].convention,
+        model=parts[0].model,
+        within=reads.labels[0],
+        labels=tuple(solved),
+        parts=tuple(parts),
+    )
+
+
+def _overall_cv(solved: Mapping[Any, Solved]) -> float:
+    """The domains' variances add, and so do their biases."""
+    variance = bias = total = 0.0
+    for _, problem, solution, _ in solved.values():
+        strata = problem.moments(solution.cuts)
+        variance += replace(problem, bias_penalty=0).mean_square_error(strata, solution.allocation)
+        bias += problem.take_none * problem.bias_penalty * strata.sizes[0] * strata.means[0]
+        total += problem.total(strata)
+    return float(np.sqrt(variance + bias**2) / total)
+
+
+def _boundary_design(solved: Solved, reads: Reads) -> BoundaryDesign:
+    request, problem, solution, certain = solved
+    strata, extra = problem.moments(solution.cuts), [len(certain)] * bool(certain)
+    boundaries = solution.boundaries
+    cautions = solution.cautions
+    if request.time_limit is not None and request.method == "optimal" and solution.gap != 0:
+        cautions += (
+            f"This is the best design found in time_limit={request.time_limit:g} seconds. "
+            f"It is {proof(solution.gap)}.",
+        ) * (request.boundaries is None)
+    model = problem.model
+    return BoundaryDesign(
+        method=request.method if request.boundaries is None else "given",
+        target=str(problem.target),
+        gap=solution.gap,
+        id=reads.id,
+        warnings=cautions,
+        sizes=np.array([*strata.sizes, *extra], np.int64),
+        allocation=np.array([*solution.allocation, *extra], np.int64),
+        by=reads.numbers[0],
+        cv=problem.cv(strata, solution.allocation),
+        cost=None if request.costs is None else problem.cost(solution.allocation),
+        convention=request.convention,
+        model=request.model and (f"{model} ({model.fit})" if model.fit else str(model)),
+        boundaries=problem.boundaries_at(solution.cuts) if boundaries is None else boundaries,
+        means=strata.means,
+        deviations=np.sqrt(strata.variances),
+        take_none=problem.take_none,
+        certain=certain,
+        histogram=_histogram(problem),
+        assumptions=Assumptions(
+            min_per_stratum=problem.min_sample,
+            min_size=problem.min_size,
+            take_all=problem.take_all,
+            bias_penalty=problem.bias_penalty,
+            response_rates=problem.response,
+            costs=None if request.costs is None else problem.costs,
+            model=request.model and type(model).__name__,
+            parameters=tuple(
+                (field.name, np.array(getattr(model, field.name), np.float64, ndmin=1))
+                for field in fields(model)
+                if field.compare
+            ),
+        ),
+    )
+
+
+def _histogram(problem: Problem, bins: int = 48) -> Histogram:
+    """Bins of equal width; for skewed sizes, of equal ratio above the smallest positive one."""
+    low, high = problem.summary.low, problem.summary.high[-1]
+    median = low[np.searchsorted(problem.below, problem.below[-1] // 2, side="right") - 1]
+    edges = np.linspace(low[0], high, bins + 1)
+    if low[0] >= 0 and high - median > 10 * (median - low[0]) and low[-1] > 0:
+        edges = np.append(low[0], np.geomspace(low[low > 0][0], high, bins + 1))
+    edges = np.append(np.unique(edges[edges < high]), high) if high > low[0] else edges[:2]
+    return Histogram(edges=edges, counts=np.diff(problem.below[[*problem.cuts_at(edges[:-1]), -1]]))

@@ -1,0 +1,173 @@
+"""`stratify`: strata on one size measure."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from typing import Any
+
+from pysurvey.designs.one_variable import BoundaryDesign, DomainDesign
+from pysurvey.errors import SurveyError, listing, quoted, warn
+from pysurvey.frames.census import Reads
+from pysurvey.frames.sizes import named_units, size_tables
+from pysurvey.frames.source import InMemory, Source, as_source
+from pysurvey.models.one_variable import SizeModel
+from pysurvey.planning.one_variable import make_design, solve_domains
+from pysurvey.planning.request import Request
+
+_WITH_STUDY = ("strata", "cv", "n", "convention", "min_per_stratum", "min_size", "time_limit")
+
+
+def stratify(
+    frame: Any,
+    by: str | None = None,
+    *,
+    strata: int | Mapping[Any, int] | None = None,
+    cv: float | str | Mapping[Any, float | str] | None = None,
+    n: int | Mapping[Any, int] | None = None,
+    budget: float | Mapping[Any, float] | None = None,
+    method: str = "optimal",
+    boundaries: Sequence[float] | Mapping[Any, Sequence[float]] | None = None,
+    id: str | None = None,
+    within: str | None = None,
+    convention: str = "default",
+    min_per_stratum: int | None = None,
+    min_size: int | None = None,
+    certain: Any = None,
+    take_all: int = 0,
+    take_none: bool = False,
+    bias_penalty: float = 1.0,
+    response_rates: float | Sequence[float] = 1.0,
+    costs: float | Sequence[float] | None = None,
+    model: SizeModel | None = None,
+    allocation: str | Sequence[float] | None = None,
+    power: float | None = None,
+    study: str | Sequence[str] | None = None,
+    criterion: str | None = None,
+    classes: int | None = None,
+    initial_boundaries: Sequence[float] | None = None,
+    rng: Any = None,
+    max_step: int | None = None,
+    max_still: int | None = None,
+    max_iterations: int | None = None,
+    restarts: int | None = None,
+    time_limit: float | None = None,
+) -> Any:
+    """Cut a frame into strata on a size measure, and allocate the sample.
+
+    The default method finds the cuts and the whole numbers n_h that together reach a CV with the
+    fewest units, or give the least variance, sum N_h (N_h / n_h - 1) S_h^2, for n; and proves it.
+
+    Parameters
+    ----------
+    frame, by
+        A table and its column of sizes, or just the sizes.
+    strata
+        The number of sampled strata, up to 30.
+    cv, n, budget
+        The target; give one. A CV is 0.02 or "2%". A budget needs `costs`.
+    method
+        "optimal", "cumrootf", "geometric", "sethi" or "kozak".
+    boundaries
+        Cuts that you already have. A value equal to a cut belongs to the stratum above.
+    id
+        The column that identifies a unit. With it, a draw does not depend on the row order.
+    within
+        A column of domains, each stratified by itself. `cv`, `n`, `budget`, `strata` and
+        `boundaries` may then be mappings by label.
+    convention
+        "default" divides variances by N_h - 1 and takes n_h >= 2; "r" by N_h, with n_h >= 1.
+    min_per_stratum, min_size
+        The least n_h, and the least N_h (2 by default, and never below the least n_h).
+    certain
+        Units to take for sure, as a last stratum: ids, row positions from 0 if there is no `id`,
+        or a mask.
+    take_all
+        Force so many top strata to be complete. Those that pay are found without this.
+    take_none, bias_penalty
+        Add an unsampled stratum of the smallest units; this share of its total counts as bias.
+    response_rates, costs
+        One value, or one for each sampled stratum. With costs, a CV is met at the least cost.
+    model
+        How the study variable depends on the size (see `fit_model`). Without one, the anticipated
+        CV is that of the size measure itself.
+    allocation, power
+        "optimal" (the default of that method), "neyman" (of the others), "proportional", "equal",
+        "power" (in proportion to the stratum's total to the `power`, 0.5 by default), or
+        (q1, q2, q3) for N_h^(2 q1) mean_h^(2 q2) V_h^q3.
+    study, criterion
+        Choose the cuts for these columns of the frame instead: see ``docs/allocation.md``.
+    classes, initial_boundaries, rng, max_step, max_still, max_iterations, restarts
+        Controls of the classical methods: see ``docs/classical-rules.md``.
+    time_limit
+        After about so many seconds, return the best design so far with its true `gap`.
+
+    Returns
+    -------
+    A `Design` with `boundaries`, `sizes`, `allocation`, `n`, `cv`, `gap` and `table`.
+
+    Examples
+    --------
+    >>> design = stratify([1, 2, 3, 4, 5, 6, 40, 50, 70, 900, 1000], strata=3, n=7)
+    >>> design.boundaries.tolist(), design.allocation.tolist(), design.gap
+    ([7.0, 80.0], [2, 3, 2], 0.0)
+    """
+    given = locals()
+    request = Request(**{field.name: given[field.name] for field in fields(Request)})
+    source = as_source(frame, by or str(getattr(frame, "name", None) or "x"))
+    reads = size_columns(source, by, id, within)
+    if study is not None:
+        others = {"within": within, "certain": certain}
+        return _for_study_variables(source, reads, request, study, criterion, others)
+    if criterion is not None:
+        raise SurveyError("criterion= weighs several study variables. Name them with study=.")
+    design = build(source, reads, request, certain)
+    warn(*design.warnings)
+    return design
+
+
+def size_columns(source: Source, by: Any, id: Any, within: Any) -> Reads:
+    if by is None and len(source.columns) != 1:
+        raise SurveyError(
+            f"Name the column of sizes with by=. The frame has {listing(map(quoted, source.columns))}."
+        )
+    size = source.name(source.columns[0] if by is None else by)
+    return Reads(source.id_column(id), () if within is None else (source.name(within),), (size,))
+
+
+def build(
+    source: Source, reads: Reads, request: Request, certain: Any
+) -> BoundaryDesign | DomainDesign:
+    units = named_units(source, reads.id, certain)
+    if not isinstance(source, InMemory):
+        from pysurvey.planning.partitioned import solve_partitioned
+
+        solved, fingerprint = solve_partitioned(source, reads, request, units)
+        return make_design(solved, reads, fingerprint)
+    solved = solve_domains(size_tables(source.part, reads, units), request, reads.numbers[0])
+    return make_design(solved, reads, reads.fingerprint(source))
+
+
+def _for_study_variables(
+    source: Source,
+    reads: Reads,
+    request: Request,
+    study: Any,
+    criterion: str | None,
+    others: Mapping[str, Any],
+) -> Any:
+    from pysurvey.planning.stratify_several import stratify_several
+
+    unusable = [name for name, value in others.items() if value is not None]
+    for field in fields(Request):
+        value = getattr(request, field.name)
+        is_default = isinstance(value, str | int | float | None) and value == field.default
+        if field.name not in _WITH_STUDY and not is_default:
+            unusable.append(field.name)
+    if unusable:
+        raise SurveyError(f"{unusable[0]}= cannot be combined with study=. Leave one of them out.")
+    names = [study] if isinstance(study, str) else list(study)
+    if not names:
+        raise SurveyError("study= names no column. Name at least one.")
+    options = {name: getattr(request, name) for name in _WITH_STUDY}
+    return stratify_several(
+        source, reads.numbers[0], study=names, criterion=criterion, id=reads.id, **options
+    )
