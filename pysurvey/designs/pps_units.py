@@ -1,0 +1,184 @@
+"""Tell which unit of a PPS design each row is: its stratum, and its rank there."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pysurvey.arrays import Bools, Ints, Words
+from pysurvey.designs import samples
+from pysurvey.designs.base import Design
+from pysurvey.designs.pps_strata import PPSStratum, match, rows_by_stratum
+from pysurvey.errors import SurveyError, listing, quoted
+from pysurvey.frames.census import Reads
+from pysurvey.frames.columns import Part, has_column, numbers, refuse_rows
+from pysurvey.frames.identity import fingerprint, refuse_repeats, unit_codes
+from pysurvey.frames.labels import Label, encode, lookup
+
+_ORIGINAL = "Use the frame that the design was made from, or build the design again."
+
+
+class Units(NamedTuple):
+    """The rows of each stratum, the rank of each row from 0, and where a tie leaves it open."""
+
+    groups: list[Ints]
+    ranks: Ints
+    tied: Bools
+
+
+def tie_order(part: Part, codes: Words, order: str | None) -> Ints:
+    """The rows by the column `order`, if there is one, and then by their codes."""
+    return np.lexsort([codes] if order is None else [codes, encode(part, order)[0]])
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RankedDesign(Design):
+    """A design that knows the size of every unit.
+
+    A size gives a unit's rank unless it is tied. A tie is settled by the whole frame, by the
+    units that the strata keep, or by the column `rank_column` that a sample then carries.
+    """
+
+    by: str
+    within: str | None = None
+    order: str | None = None
+    rank_column: str | None = None
+    labels: tuple[Label, ...]
+    parts: tuple[PPSStratum, ...]
+
+    @property
+    def sizes(self) -> Ints:
+        return np.array([len(part.sizes) for part in self.parts])
+
+    @property
+    def _covered(self) -> int:
+        return int(self.sizes.sum())
+
+    @property
+    def _reads(self) -> Reads:
+        return Reads(self.id, tuple(filter(None, (self.within, self.order))), (self.by,))
+
+    def _frame_units(self, part: Part) -> Units:
+        """The units of the whole frame, which must be the one that the design was made from."""
+        strata = self._strata(part, part)
+        found = np.bincount(strata, minlength=len(self.parts))
+        if not np.array_equal(found, self.sizes):
+            raise SurveyError(
+                f"The frame no longer fits the design. It has {found.sum():,} units and the design "
+                f"{self._covered:,}: {self._differences(found, self.sizes)}. {_ORIGINAL}"
+            )
+        turn = tie_order(part, unit_codes(part, self.id), self.order)
+        units = self._matched(part, self.by, [turn[at] for at in self._groups(strata[turn])])
+        self._check_fingerprint(fingerprint([self._reads.digest(part)]), strict=True)
+        return units._replace(tied=np.zeros(len(strata), bool))
+
+    def _units(self, rows: pd.DataFrame) -> Units:
+        """The units of a sample, the frame or a part of it. Tied units may be swapped."""
+        part = samples.frame_columns(rows)
+        if self.id is not None and self._is_whole(part):
+            return self._frame_units(part)
+        groups = self._groups(self._strata(part, Part(rows)))
+        if samples.PROBABILITY in rows and not has_column(part.rows.columns, self.by):
+            return self._matched(Part(rows), samples.PROBABILITY, groups)
+        return self._matched(part, self.by, groups)
+
+    def _exact_units(self, rows: pd.DataFrame) -> Units:
+        """As `_units`, with each tied unit in its own place, if the method tells them apart."""
+        units, part = self._units(rows), samples.frame_columns(rows)
+        for at, stratum in zip(units.groups, self.parts, strict=True):
+            if self.method == "sampford" or stratum.draws < 2:
+                units.tied[at] = False
+            units.tied[at] &= units.ranks[at] < stratum.uncertain
+        if not units.tied.any():
+            return units
+        if self.rank_column in rows:
+            stated = numbers(part, str(self.rank_column)).clip(0, self._covered + 1) - 1
+            return self._settled(part, str(self.rank_column), units, stated.astype(np.int64))
+        if self._is_whole(part):
+            return self._frame_units(part)
+        return self._settled(part, self.id or self.by, units, self._kept_ranks(part, units))
+
+    def _is_whole(self, part: Part) -> bool:
+        has_all = all(has_column(part.rows.columns, name) for name in self._reads.names)
+        return has_all and len(part.rows) == self._covered
+
+    def _groups(self, strata: Ints) -> list[Ints]:
+        return rows_by_stratum(strata, len(self.parts))
+
+    def _strata(self, part: Part, as_given: Part) -> Ints:
+        if self.within is None:
+            return np.zeros(len(part.rows), np.int64)
+        if samples.is_sample(as_given.rows) and not has_column(part.rows.columns, self.within):
+            return lookup(as_given, samples.STRATUM, self.labels)
+        return lookup(part, self.within, self.labels)
+
+    def _differences(self, found: Ints, expected: Ints) -> str:
+        return listing(
+            f"stratum {quoted(self.labels[h])} has {found[h]:,} and not {expected[h]:,}"
+            for h in np.flatnonzero(found != expected)
+        )
+
+    def _matched(self, part: Part, name: str, groups: list[Ints]) -> Units:
+        """Ranks from the sizes, or from a sample's probabilities if it has lost its sizes."""
+        given = numbers(part, name)
+        ranks, tied = np.zeros(len(given), np.int64), np.zeros(len(given), bool)
+        for at, stratum in zip(groups, self.parts, strict=True):
+            known = stratum.sizes if name == self.by else stratum.probabilities
+            ranks[at], tied[at] = match(known, given[at], 1e-7)
+        way_out = f"No unit of the design is left that has this value. {_ORIGINAL}"
+        refuse_rows(part, name, ranks < 0, "changed or repeated", way_out)
+        return Units(groups, ranks, tied)
+
+    def _kept_ranks(self, part: Part, units: Units) -> Ints:
+        """Ranks from the ids, or with no id from the positions that the rows' index still holds."""
+        index, codes = part.rows.index, None
+        if self.id is not None and has_column(part.rows.columns, self.id):
+            codes = unit_codes(part, self.id)
+            refuse_repeats(part, self.id, codes)
+        elif self.id is None and index.dtype.kind in "iu" and not self._may_be_reset(part, units):
+            codes = index.to_numpy(np.int64).view(np.uint64)
+        ranks = units.ranks.copy()
+        for at, stratum in zip(units.groups, self.parts, strict=True):
+            if not units.tied[at].any():
+                continue
+            if codes is None or stratum.units is None:
+                raise self._unsettled(part, units.tied)
+            ranks[at] = pd.Index(stratum.units).get_indexer(codes[at].view(np.int64))
+        if self.id is None and self._misfits(units, ranks).any():
+            raise self._unsettled(part, units.tied)
+        return ranks
+
+    def _may_be_reset(self, part: Part, units: Units) -> bool:
+        """Whether the index is 0, 1, 2... as any file's would be, and a tie is only partly here."""
+        if not np.array_equal(part.rows.index, np.arange(len(part.rows))):
+            return False
+        for at, stratum in zip(units.groups, self.parts, strict=True):
+            sizes = stratum.sizes[units.ranks[at][units.tied[at]]]
+            if np.isin(stratum.sizes, sizes).sum() > len(sizes):
+                return True
+        return False
+
+    def _misfits(self, units: Units, ranks: Ints) -> Bools:
+        """The tied rows whose stated rank is repeated, or is not one of their size."""
+        wrong = np.zeros(len(ranks), bool)
+        for at, stratum in zip(units.groups, self.parts, strict=True):
+            at, sizes = at[units.tied[at]], stratum.sizes
+            fits = np.isclose(sizes.take(ranks[at], mode="clip"), sizes[units.ranks[at]], atol=0)
+            fits &= (ranks[at] >= 0) & (ranks[at] < stratum.uncertain)
+            wrong[at] = ~fits | pd.Index(ranks[at]).duplicated()
+        return wrong
+
+    def _settled(self, part: Part, name: str, units: Units, ranks: Ints) -> Units:
+        way_out = f"Keep the values of {quoted(name)} and {quoted(self.by)} as they were drawn."
+        refuse_rows(part, name, self._misfits(units, ranks), "not the design's", way_out)
+        return Units(
+            units.groups, np.where(units.tied, ranks, units.ranks), np.zeros_like(units.tied)
+        )
+
+    def _unsettled(self, part: Part, tied: Bools) -> SurveyError:
+        return SurveyError(
+            f"Other units have the same {quoted(self.by)} as {part.row_name(int(tied.argmax()))}, "
+            "and their joint probabilities differ. Give the whole frame, or a sample with its "
+            f"column {quoted(self.rank_column or self.id)}."
+        )

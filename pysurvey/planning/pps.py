@@ -1,0 +1,290 @@
+"""Build a design with probability proportional to size."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pysurvey.arrays import Floats, Ints
+from pysurvey.designs.pps import PHI_LIMIT, PURPOSE, PPSDesign
+from pysurvey.designs.pps_strata import PPSStratum, StoredSplit, rows_by_stratum, ties
+from pysurvey.designs.pps_units import tie_order
+from pysurvey.errors import SurveyError, listing, plural, quoted, warn
+from pysurvey.frames.census import Reads
+from pysurvey.frames.columns import Part, has_column, numbers, refuse_rows
+from pysurvey.frames.identity import unit_codes
+from pysurvey.frames.labels import Label, encode, per_label
+from pysurvey.frames.source import Source, as_source
+from pysurvey.options import choice, positive, whole
+from pysurvey.planning.pps_split import OwnSplit
+from pysurvey.progress import announce
+from pysurvey.splitting import search
+from pysurvey.splitting.scheme import certain_count
+
+METHODS = ("splitting", "sampford", "systematic")
+
+_LEAST_PROBABILITY = 1e-15  # The random numbers of a draw are no finer.
+_MOST_KEPT = 20_000  # Units whose codes a systematic design keeps, to settle ties.
+
+
+def pps(
+    frame: Any,
+    by: str | None = None,
+    *,
+    n: Any,
+    method: str | None = None,
+    level: float | None = None,
+    split: Any = None,
+    within: str | None = None,
+    order: str | None = None,
+    study: str | None = None,
+    id: str | None = None,
+) -> PPSDesign:
+    """Design a sample of fixed size, with probabilities proportional to a size measure.
+
+    Unit i is drawn with probability pi_i = n x_i / sum(x). Units for which that reaches 1 are
+    taken with certainty, and the rule is applied again to the others.
+
+    Parameters
+    ----------
+    frame, by
+        The frame and its column of positive sizes, or the sizes alone.
+    n
+        The sample size. With `within` it is that of each stratum: one number for all, a sequence
+        in sorted label order, or a mapping by label.
+    method
+        "sampford" (the default), "systematic", or "splitting" (the default with `level` or
+        `split`), the procedure of Srivastava and Singh for small frames.
+    level
+        The level R of Dwivedi's Algorithm I, above 0 and at most 1. With no level and no split,
+        the split is the one with the smallest largest phi_ij = pi_ij / (pi_i pi_j) that is found.
+    split
+        A split of your own: a table with a row for each row of the frame and the amounts that
+        each column gives it, or the names of the frame's columns that hold such a table.
+    within
+        A column of stratum labels. Each stratum is sampled on its own.
+    order
+        The column by which a systematic sample runs through the frame. The default is the size.
+    study
+        A column for which to report the exact CV and the efficiency.
+    id
+        The column that identifies a unit. With it, the order of the rows does not matter.
+
+    References
+    ----------
+    Dwivedi (2016), Algorithm-I on splitting of sizes for sampling procedure with inclusion
+    probabilities proportional to size.
+
+    Examples
+    --------
+    >>> import pysurvey as ps
+    >>> sizes = [10, 10, 20, 30, 30]
+    >>> design = ps.pps(sizes, n=2, method="splitting", level=0.5)
+    >>> design.inclusion_probabilities(sizes)
+    array([0.2, 0.2, 0.4, 0.6, 0.6])
+    >>> round(design.largest_phi, 4)
+    0.8565
+    """
+    method = _method(method, level, split, order)
+    level = None if level is None else positive("level", level, 1)
+    source = as_source(frame, "x" if by is None else str(by))
+    by, id = _size_column(source, by), source.id_column(id)
+    within, order, study = (None if c is None else source.name(c) for c in (within, order, study))
+    part = source.whole(PURPOSE)
+    sizes = _sizes(part, by)
+    strata, labels = encode(part, within) if within else (np.zeros(len(sizes), np.int64), (1,))
+    places = [f"stratum {quoted(label)}" if within else "the frame" for label in labels]
+    counts = _sample_sizes(n, labels, np.bincount(strata), places, within)
+    codes = unit_codes(part, id)
+    turn = tie_order(part, codes, order)
+    groups = [turn[at] for at in rows_by_stratum(strata[turn], len(labels))]
+    ranked, parts = zip(
+        *(_ranked(sizes, *each, order) for each in zip(groups, counts, strict=True)), strict=True
+    )
+    _refuse_negligible(part, by, ranked, parts)
+    if method == "splitting":
+        own = None if split is None else OwnSplit.read(split, part, sizes)
+        parts = _with_splits(parts, ranked, places, level, own)
+    parts, rank_column = _settling_ties(parts, [codes[rows] for rows in ranked], method, part, id)
+    design = PPSDesign(
+        method=method,
+        target=f"n = {sum(counts):,} in proportion to {quoted(by)}"
+        + (f" within {quoted(within)}" if within else ""),
+        gap=_gap(parts) if level is None and split is None else None,
+        id=id,
+        fingerprint=Reads(id, tuple(filter(None, (within, order))), (by,)).fingerprint(source),
+        warnings=_cautions(parts, places),
+        by=by,
+        within=within,
+        order=order,
+        rank_column=rank_column,
+        labels=labels,
+        parts=parts,
+        level=level,
+    )
+    warn(*design.warnings)
+    return design if study is None else _with_study(design, source, study)
+
+
+Parts = tuple[PPSStratum, ...]
+
+
+def _method(method: str | None, level: Any, split: Any, order: Any) -> str:
+    needs = {
+        "level": (level, "splitting"),
+        "split": (split, "splitting"),
+        "order": (order, "systematic"),
+    }
+    asked = {name: wanted for name, (value, wanted) in needs.items() if value is not None}
+    method = choice(
+        "method", next(iter(asked.values()), "sampford") if method is None else method, METHODS
+    )
+    for name, wanted in asked.items():
+        if method != wanted:
+            raise SurveyError(
+                f'The option {name} belongs to method="{wanted}", not to method="{method}". '
+                "Leave it out, or change the method."
+            )
+    if level is not None and split is not None:
+        raise SurveyError("A level is for finding a split, and a split was given. Give only one.")
+    return method
+
+
+def _size_column(source: Source, by: str | None) -> str:
+    if by is None and len(source.columns) > 1:
+        raise SurveyError('Name the column of sizes, as in pps(frame, "turnover", n=100).')
+    return source.name(source.columns[0] if by is None else by)
+
+
+def _sizes(part: Part, by: str) -> Floats:
+    sizes = numbers(part, by)
+    way_out = "Every unit needs a size above 0: give those a small one, or take them out."
+    refuse_rows(part, by, sizes < 0, "negative", way_out)
+    refuse_rows(part, by, sizes == 0, "zero", way_out)
+    refuse_rows(part, by, sizes < 1e-100, "below 1e-100", "Use a smaller unit.")
+    return sizes
+
+
+def _sample_sizes(
+    n: Any, labels: tuple[Label, ...], units: Ints, places: list[str], within: str | None
+) -> list[int]:
+    counts = [whole("n", each) for each in (per_label("n", n, labels) if within else [n])]
+    for count, most, place in zip(counts, units, places, strict=True):
+        if count > most:
+            each = " there: with strata, n is the sample size of each" if within else ""
+            raise SurveyError(
+                f"n={count} is more than the {plural(int(most), 'unit')} of {place}. "
+                f"Use n <= {most}{each}."
+            )
+    return counts
+
+
+def _ranked(sizes: Floats, rows: Ints, n: int, order: str | None) -> tuple[Ints, PPSStratum]:
+    """A stratum's rows by rank, and the stratum. The `rows` come in the order that settles ties."""
+    ascending = np.argsort(sizes[rows], kind="stable")
+    certain = certain_count(sizes[rows[ascending]], n)
+    if order is not None:
+        ascending[: len(rows) - certain].sort()
+    rows = rows[ascending]
+    firsts = np.flatnonzero(np.diff(sizes[rows], prepend=0))
+    repeats = np.diff(firsts, append=len(rows))
+    return rows, PPSStratum(n=n, certain=certain, values=sizes[rows[firsts]], repeats=repeats)
+
+
+def _refuse_negligible(part: Part, by: str, ranked: tuple[Ints, ...], parts: Parts) -> None:
+    negligible = np.zeros(len(part.rows), bool)
+    for rows, stratum in zip(ranked, parts, strict=True):
+        negligible[rows] = stratum.probabilities < _LEAST_PROBABILITY
+    way_out = f"A probability must be at least {_LEAST_PROBABILITY:g}: raise the smallest sizes."
+    refuse_rows(part, by, negligible, "too small beside the other sizes", way_out)
+
+
+def _with_splits(
+    parts: Parts,
+    ranked: tuple[Ints, ...],
+    places: list[str],
+    level: float | None,
+    own: OwnSplit | None,
+) -> Parts:
+    for stratum, place in zip(parts, places, strict=True):
+        units, draws = stratum.uncertain, stratum.draws
+        if units > search.MOST_UNITS or units * draws > search.MOST_CELLS:
+            raise SurveyError(
+                f"Drawing {draws:,} of the {units:,} units of {place} is too much for "
+                f'method="splitting", which takes up to N = {search.MOST_UNITS:,} and '
+                f'N n = {search.MOST_CELLS:,}. Use method="sampford", or smaller strata.'
+            )
+    done = []
+    for stratum, rows, place in zip(parts, ranked, places, strict=True):
+        announce(f"Splitting the sizes of {place}")
+        sizes, found = stratum.sizes[: stratum.uncertain], None
+        if own is not None:
+            found = own.checked(rows, stratum.uncertain, stratum.draws, place)
+        elif stratum.draws and level is not None:
+            found = search.at_level(sizes, stratum.draws, level)
+        elif stratum.draws:
+            found = search.least_phi(sizes, stratum.draws)
+        done.append(replace(stratum, split=found and StoredSplit.of(found)))
+    return tuple(done)
+
+
+def _settling_ties(
+    parts: Parts, codes: list[np.ndarray], method: str, frame: Part, id: str | None
+) -> tuple[Parts, str | None]:
+    """Tied units with joint probabilities of their own need their codes kept, or a rank column."""
+
+    def has_ties(stratum: PPSStratum) -> bool:
+        if method == "sampford" or stratum.draws < 2:
+            return False
+        return ties(np.sort(stratum.sizes[: stratum.uncertain]))[-1] < stratum.uncertain - 1
+
+    tied = [has_ties(stratum) for stratum in parts]
+    if not any(tied):
+        return parts, None
+    rows = frame.rows
+    is_named = id is not None or np.array_equal(rows.index, np.arange(len(rows)))
+    if is_kept := is_named and (method == "splitting" or len(rows) <= _MOST_KEPT):
+        parts = tuple(
+            replace(stratum, units=units.view(np.int64)) if needed else stratum
+            for stratum, units, needed in zip(parts, codes, tied, strict=True)
+        )
+    if is_kept and id is not None:
+        return parts, None
+    name = "unit_rank"
+    while has_column(rows.columns, name):
+        name += "_"
+    return parts, name
+
+
+def _gap(parts: Parts) -> float | None:
+    """How far the largest phi can be above the least that any design has."""
+    paired = [(p, p.split) for p in parts if p.split is not None and p.draws > 1]
+    if not paired:
+        return None
+    bound = max(search.phi_bound(p.probabilities[: p.uncertain], p.draws) for p, _ in paired)
+    gap = max(split.largest_phi for _, split in paired) / bound - 1
+    return gap if gap > 1e-9 else 0.0
+
+
+def _cautions(parts: Parts, places: list[str]) -> tuple[str, ...]:
+    cautions = []
+    strata = list(zip(parts, places, strict=True))
+    high = {place: p.split.largest_phi for p, place in strata if p.split}
+    if high := {place: phi for place, phi in high.items() if phi > PHI_LIMIT}:
+        cautions.append(
+            f"Some phi_ij exceed 1 in {listing(high)} (the largest is {max(high.values()):.4g}), "
+            'so a variance estimate can be negative. With method="sampford" none does.'
+        )
+    if lonely := [place for p, place in strata if p.draws == 1]:
+        cautions.append(
+            f"Only one unit is left to chance in {listing(lonely)}, so the variance cannot be "
+            "estimated without bias. Raise n if you need a standard error."
+        )
+    return tuple(cautions)
+
+
+def _with_study(design: PPSDesign, source: Source, study: str) -> PPSDesign:
+    variances = design._variances_of(source, study)
+    total = abs(numbers(source.whole(PURPOSE), study).sum())
+    cv = float(np.sqrt(variances[:, 1].sum()) / total) if total else None
+    return replace(design, study=study, cv=cv, study_variances=variances)
