@@ -159,7 +159,7 @@ class _Solver:
     def _start_from_extreme(
         self, found: Search, blocks: Blocks, starts: list[Ints], total: float
     ) -> None:
-        """Only the most precise design, or the cheapest, can tell whether the target is in reach."""
+        """Only the most precise design, or the cheapest, can tell if the target is in reach."""
         if self.problem.target.kind == "cv":
             extreme = self._search(self.plenty, -1.0, starts)
         else:

@@ -2,6 +2,7 @@
 
 import math
 import time
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -155,7 +156,7 @@ class Search:
                 hull.pop()
             hull.append((cost, variance))
         self._points = set(hull)
-        sides = [(a[0], b[0], _slope(a, b)) for a, b in zip(hull, hull[1:], strict=False)]
+        sides = [(a[0], b[0], _slope(a, b)) for a, b in pairwise(hull)]
         left = next((s for a, b, s in sides if a < budget * (1 - 1e-13) <= b), None)
         right = next((s for a, b, s in sides if a <= budget < b), 0.0)
         if self.best is not None and self._cheaper() > -math.inf:

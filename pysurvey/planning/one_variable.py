@@ -88,7 +88,7 @@ def checked_problem(request: Request, summary: Summary, by: str) -> Problem:
     if total <= noise:
         raise SurveyError(
             f"The total of {quoted(by)} is {'zero' if total >= -noise else f'negative ({total:g})'}"
-            ", so it has no CV. Stratify on a measure with a positive total, such as absolute values."
+            ", so it has no CV. Stratify on a measure with a positive total."
         )
     if total < 1e-100:
         raise SurveyError(
@@ -120,7 +120,7 @@ def solve(request: Request, problem: Problem, controls: Controls) -> Solution:
 
 
 def make_design(
-    solved: Mapping[Any, Solved], reads: Reads, fingerprint: str
+    solved: Mapping[Any, Solved], reads: Reads, fingerprint: str | None
 ) -> BoundaryDesign | DomainDesign:
     parts = [_boundary_design(each, reads) for each in solved.values()]
     if not reads.labels:

@@ -1,7 +1,7 @@
 """Check the options of `stratify`, and turn them into a problem and its controls."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -114,6 +114,11 @@ class Request:
             **counts,
         )
 
+    def for_method(self) -> "Request":
+        """Without the controls that belong to other methods."""
+        unused: dict[str, Any] = {k: None for k, v in _METHODS_OF.items() if self.method not in v}
+        return replace(self, **unused)
+
     def _take_none(self) -> bool:
         return bool(whole("take_none", _count(self.take_none), 0, 1))
 
@@ -123,8 +128,8 @@ class Request:
             strata = len(cuts) + 1 - self._take_none()
             if self.strata not in (None, strata):
                 raise SurveyError(
-                    f"strata={self.strata} does not fit {plural(len(cuts), 'boundary', 'boundaries')}"
-                    f", which make {strata}. Give only the cuts between strata, or leave strata out."
+                    f"strata={self.strata} does not fit the boundaries, which make {strata}. "
+                    "Give only the cuts between strata, or leave strata out."
                 )
             return whole("strata", strata, 1, 1000)
         if strata is None:
@@ -157,12 +162,12 @@ def _count(value: Any) -> Any:
     return int(value) if isinstance(value, bool | np.bool_) else value
 
 
-def _values(given: Any) -> list[Any]:
+def as_list(given: Any) -> list[Any]:
     return list(given) if pd.api.types.is_list_like(given) else [given]
 
 
 def _per_stratum(name: str, given: Any, strata: int, most: float) -> Floats:
-    values = [positive(name, value, most) for value in _values(given)]
+    values = [positive(name, value, most) for value in as_list(given)]
     if len(values) not in (1, strata) or isinstance(given, dict):
         raise SurveyError(
             f"{name}= has {len(values)} values for {plural(strata, 'stratum', 'strata')}. "
@@ -174,7 +179,7 @@ def _per_stratum(name: str, given: Any, strata: int, most: float) -> Floats:
 def _ascending(name: str, given: Any) -> Floats | None:
     if given is None:
         return None
-    cuts = np.array([real(name, value) for value in _values(given)], np.float64)
+    cuts = np.array([real(name, value) for value in as_list(given)], np.float64)
     if (np.diff(cuts) <= 0).any():
         raise SurveyError(
             f"{name}= do not ascend ({listing(f'{cut:g}' for cut in cuts)}). "

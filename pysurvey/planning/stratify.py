@@ -127,7 +127,7 @@ def stratify(
 def size_columns(source: Source, by: Any, id: Any, within: Any) -> Reads:
     if by is None and len(source.columns) != 1:
         raise SurveyError(
-            f"Name the column of sizes with by=. The frame has {listing(map(quoted, source.columns))}."
+            f"Name the column of sizes: by= one of {listing(map(quoted, source.columns))}."
         )
     size = source.name(source.columns[0] if by is None else by)
     return Reads(source.id_column(id), () if within is None else (source.name(within),), (size,))

@@ -1,0 +1,190 @@
+"""`compare`: all methods side by side."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from pysurvey.boundaries.methods import METHODS
+from pysurvey.designs.storage import to_json
+from pysurvey.designs.wording import as_text
+from pysurvey.errors import SurveyError, quoted, suggestion
+from pysurvey.frames.census import Reads
+from pysurvey.frames.sizes import named_units, size_tables
+from pysurvey.frames.source import Source, as_source
+from pysurvey.options import Target, choice
+from pysurvey.planning.one_variable import make_design, solve_domains
+from pysurvey.planning.request import Request, as_list
+from pysurvey.planning.stratify import size_columns
+from pysurvey.progress import announce
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_OWN = ("strata", "cv", "n", "budget", "method", "boundaries")
+_GRID_OPTIONS = ("study", "model", "convention")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """`table` has a row for each number of strata and method.
+
+    ``excess`` is relative to the first method with as many strata: in n (or cost) for a CV
+    target, and otherwise in the CV. A method that gives no design says why in ``note``.
+    """
+
+    table: pd.DataFrame
+    target: Target
+    by: str
+    subject: str
+
+    def plot(self) -> "Figure":
+        """The sample size, or for a fixed size the CV, against the number of strata."""
+        from pysurvey.report.plots import plot_comparison
+
+        return plot_comparison(self.table, self.target)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The attributes as plain values, as ``--json`` prints them."""
+        rows = self.table.astype(object).where(self.table.notna(), None).to_dict("records")
+        return to_json({"by": self.by, "target": str(self.target), "table": rows})
+
+    def _facts(self) -> list[tuple[str, str]]:
+        measure = "cost" if "cost" in self.table else "n"
+        return [
+            ("Target", str(self.target)),
+            ("CV of", self.subject),
+            ("Excess", f"in {measure if self.target.kind == 'cv' else 'CV'}, over the optimum"),
+        ]
+
+    def __repr__(self) -> str:
+        facts = "".join(f"{name}: {text}\n" for name, text in self._facts())
+        return facts + as_text(self.table).to_string(index=False)
+
+    def _repr_html_(self) -> str:
+        from pysurvey.report.notebook import table_html
+
+        return table_html("Comparison of methods", self._facts(), [self.table])
+
+
+def compare(
+    frame: Any,
+    by: str | None = None,
+    *,
+    strata: Any = None,
+    cv: float | str | None = None,
+    n: int | None = None,
+    budget: float | None = None,
+    methods: Iterable[str] | None = None,
+    second: str | None = None,
+    id: str | None = None,
+    **options: Any,
+) -> Comparison:
+    """Run every method for each number of strata, and give its excess over the optimum.
+
+    Parameters
+    ----------
+    strata
+        A number or several; 2 to 8 by default. With `second`, pairs such as ``[(2, 3), (3, 4)]``.
+    methods
+        The methods to run besides "optimal". By default, all.
+    second
+        A second size measure. The comparison is then between the grid on both and the best
+        design on either alone with as many strata, for a `study` column or a `model`.
+    options
+        Any other option of `stratify`, for all methods.
+
+    Examples
+    --------
+    >>> result = compare("example:counties", "population", strata=[3, 4], cv="2%")
+    >>> result.table.query("method == 'optimal'")["excess"].tolist()
+    [0.0, 0.0]
+    """
+    target = Target.from_options(cv=cv, n=n, budget=budget)
+    source = as_source(frame, by or "x")
+    reads = size_columns(source, by, id, options.pop("within", None))
+    if second is not None:
+        if methods is not None or reads.labels:
+            raise SurveyError("second= compares a grid with one variable. Drop methods and within.")
+        return _with_second(source, reads, second, strata, target, options)
+    certain = options.pop("certain", None)
+    _check_options(options, [field.name for field in fields(Request) if field.name not in _OWN])
+    chosen = (
+        METHODS if methods is None else [choice("methods", m, METHODS) for m in as_list(methods)]
+    )
+    request = Request(**{target.kind: target.value}, **options)
+    counts = as_list(range(2, 9) if strata is None else strata)
+    table = method_table(source, reads, request, certain, counts, ["optimal", *chosen])
+    measure = "cv" if target.kind != "cv" else "cost" if "cost" in table else "n"
+    values = table[measure].astype(float)
+    optimum = values.where(table["method"] == "optimal").groupby(table["strata"]).transform("max")
+    excess = (values / optimum - 1).mask(values == optimum, 0.0).round(12) + 0.0
+    table.insert(len(table.columns) - 1, "excess", excess)
+    subject = f"the size measure {quoted(reads.numbers[0])} itself, since no model was given"
+    if request.model is not None:
+        subject = f"the study variable under the model {request.model}"
+    return Comparison(table, target, reads.numbers[0], subject)
+
+
+def method_table(
+    source: Source,
+    reads: Reads,
+    request: Request,
+    certain: Any,
+    counts: Iterable[Any],
+    methods: Iterable[str],
+) -> pd.DataFrame:
+    """A row for each number of strata and method. It is a refusal if none gives a design."""
+    units = named_units(source, reads.id, certain)
+    tables = size_tables(source.whole("A comparison of methods"), reads, units)
+    rows, refusals = [], []
+    for strata in counts:
+        for method in dict.fromkeys(methods):
+            announce(f"Comparing: {method} with {strata} strata")
+            row = {"strata": strata, "method": method}
+            try:
+                own = replace(request, strata=strata, method=method).for_method()
+                design = make_design(solve_domains(tables, own, reads.numbers[0]), reads, None)
+            except SurveyError as refusal:
+                refusals.append(refusal)
+                rows.append({**row, "note": str(refusal)})
+                continue
+            figures = {name: getattr(design, name) for name in ("n", "cost", "cv", "gap")}
+            rows.append({**row, **figures, "note": " ".join(design.warnings)})
+    if len(refusals) == len(rows):
+        raise (
+            refusals[0] if refusals else SurveyError("strata= is empty. Give at least one number.")
+        )
+    columns = [
+        "strata",
+        "method",
+        "n",
+        *["cost"] * (request.costs is not None),
+        "cv",
+        "gap",
+        "note",
+    ]
+    return pd.DataFrame(rows, columns=columns).astype({"n": "Int64", "gap": float})
+
+
+def _with_second(
+    source: Source, reads: Reads, second: str, strata: Any, target: Target, options: dict[str, Any]
+) -> Comparison:
+    from pysurvey.planning.grid_gain import second_variable_gain
+
+    _check_options(options, _GRID_OPTIONS)
+    shapes = as_list([(2, 2), (2, 3), (3, 3)] if strata is None else strata)
+    if shapes and not pd.api.types.is_list_like(shapes[0]):
+        shapes = [tuple(shapes)]
+    options = {target.kind: target.value, "strata": shapes, "id": reads.id, **options}
+    table = second_variable_gain(source, reads.numbers[0], second, **options)
+    subject = f"the study variable, as modelled on {quoted(reads.numbers[0])} and {quoted(second)}"
+    return Comparison(table, target, reads.numbers[0], subject)
+
+
+def _check_options(options: dict[str, Any], allowed: Iterable[str]) -> None:
+    for name in options.keys() - set(allowed):
+        raise SurveyError(
+            f"{name}= does not apply to this comparison.{suggestion(name, allowed)} Leave it out."
+        )

@@ -1,0 +1,88 @@
+"""What a design saves: the sample that other methods need for the same precision."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pysurvey.designs.base import Design
+from pysurvey.designs.one_variable import BoundaryDesign, DomainDesign
+from pysurvey.errors import SurveyError
+from pysurvey.frames.columns import numbers
+from pysurvey.frames.source import InMemory, as_source
+from pysurvey.models import one_variable as models
+from pysurvey.planning.compare import method_table
+from pysurvey.planning.request import Request
+
+_COLUMNS = ["method", "n", "cv", "saving", "note"]
+_SIMPLE = "simple random sampling"
+
+
+def savings(design: Design, frame: Any) -> pd.DataFrame:
+    """One row for each other method; ``saving`` is the share of its n that the design spares."""
+    source = as_source(frame)
+    rows: list[dict[str, Any]] = []
+    if isinstance(source, InMemory):
+        if isinstance(design, BoundaryDesign | DomainDesign):
+            rows = _against_rules(design, source)
+        rows = rows or _against_simple(design, source)
+    table = pd.DataFrame(rows, columns=_COLUMNS).astype({"n": "Int64", "cv": float})
+    return table.assign(
+        saving=1 - design.n / table["n"].astype(float), note=table["note"].fillna("")
+    )
+
+
+def _against_rules(design: BoundaryDesign | DomainDesign, source: InMemory) -> list[dict[str, Any]]:
+    """Under the design's own assumptions, with as many strata."""
+    parts = design.parts if isinstance(design, DomainDesign) else (design,)
+    known = parts[0].assumptions
+    if known is None or not all(0 < part.cv < 1 for part in parts):
+        return []
+
+    def by_domain(values: list[Any]) -> Any:
+        is_one = isinstance(design, BoundaryDesign)
+        return values[0] if is_one else dict(zip(design.labels, values, strict=True))  # type: ignore[union-attr]
+
+    parameters = {name: v[0] if len(v) == 1 else tuple(v) for name, v in known.parameters}
+    model = getattr(models, known.model)(**parameters) if known.model else None
+    is_uniform = np.ptp(known.response_rates) == 0
+    shared: dict[str, Any] = {
+        "cv": by_domain([part.cv * (1 + 1e-9) for part in parts]),
+        "convention": design.convention,
+        "model": model,
+        "response_rates": known.response_rates[0] if is_uniform else known.response_rates,
+    }
+    strata = by_domain([len(part.boundaries) + 1 - part.take_none for part in parts])
+    rules = Request(**shared, min_per_stratum=known.min_per_stratum, take_all=known.take_all)
+    methods = [method for method in ("cumrootf", "geometric") if method != design.method]
+    certain = [unit for part in parts for unit in part.certain]
+    rows: list[dict[str, Any]] = []
+    for request, units, count, names in (
+        (rules, certain, strata, methods),
+        (Request(**shared), None, 1, ["optimal"]),
+    ):
+        try:
+            table = method_table(source, design._reads, request, units, [count], names)
+            rows += table.replace({"method": {"optimal": _SIMPLE}}).to_dict("records")
+        except SurveyError as refusal:
+            note = "Not comparable: the rates differ by stratum." if count == 1 else str(refusal)
+            rows += [{"method": _SIMPLE if count == 1 else name, "note": note} for name in names]
+    return rows
+
+
+def _against_simple(design: Design, source: InMemory) -> list[dict[str, Any]]:
+    """For each study variable of the design; if it has none, for each of its size measures."""
+    study = getattr(design, "study", None) or design._reads.numbers
+    rows = []
+    for name in [study] if isinstance(study, str) else study:
+        try:
+            y, variance = numbers(source.part, name), design.variance(source, name)
+        except SurveyError:  # The frame does not have this variable for every unit.
+            continue
+        spread = len(y) * y.var(ddof=1) if len(y) > 1 else 0.0
+        if y.sum() > 0 and variance > 1e-12 * spread > 0:
+            needed = math.ceil(len(y) * spread / (variance + spread) * (1 - 1e-12))
+            cv = math.sqrt(spread * (len(y) / needed - 1)) / y.sum()
+            rows.append({"method": _SIMPLE, "n": needed, "cv": cv, "note": f"for {name}"})
+    return rows
