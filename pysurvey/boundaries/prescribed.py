@@ -1,0 +1,95 @@
+"""Allocate by a prescribed rule to strata that are already cut, or say why that is impossible."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pysurvey.allocation import rules
+from pysurvey.allocation.rules import Rule
+from pysurvey.arrays import Floats, Ints
+from pysurvey.boundaries.problem import Problem, Strata
+from pysurvey.boundaries.scoring import blank_sheet, terms_of
+from pysurvey.errors import SurveyError, plural
+
+NEYMAN = (0.5, 0.0, 0.5)
+
+
+class Shares(NamedTuple):
+    """The sample of each stratum (take-none included) before and after rounding."""
+
+    real: Floats
+    whole: Ints
+    take_all: int
+
+
+def rule_of(problem: Problem, exponents: tuple[float, float, float] | None) -> Rule:
+    """Neyman's rule if no exponents are given."""
+    q1, q2, q3 = map(float, exponents or NEYMAN)
+    return Rule(q1, q2, q3, problem.target.kind == "cv", problem.min_sample, problem.take_all)
+
+
+def share(problem: Problem, strata: Strata, rule: Rule) -> Shares:
+    """Apply the rule. Only in R's way (`Rule.min_sample` 0) can the result miss a target n."""
+    first, sheet, target = (
+        int(problem.take_none),
+        blank_sheet(problem),
+        terms_of(problem, rule).target,
+    )
+    sheet[:, [rules.SIZE, rules.MEAN, rules.VARIANCE]] = np.transpose(strata)[first:]
+    if not problem.total(strata) > 0:
+        raise SurveyError(
+            "The anticipated total is not positive, so it has no CV. Check the model."
+        )
+    if rule.for_cv:
+        bias = first * problem.bias_penalty * strata.sizes[0] * strata.means[0]
+        target = (target * problem.total(strata)) ** 2 - bias**2
+    outcome = rules.apply_rule(sheet, rule, target)
+    real, whole = (np.append([0] * first, sheet[:, each]) for each in (rules.REAL, rules.WHOLE))
+    take_all = int(sheet[:, rules.TAKEN].sum())
+    if outcome == rules.UNREACHABLE:
+        raise SurveyError(_unreachable(problem, strata))
+    if outcome == rules.NO_SHARE:
+        raise SurveyError(
+            f"The allocation rule ({rule.q1:g}, {rule.q2:g}, {rule.q3:g}) gives a stratum a weight "
+            "of zero or infinity: its mean is not positive, or a power overflows. Use other "
+            "exponents, such as Neyman's (0.5, 0, 0.5)."
+        )
+    as_r = rule.min_sample == 0
+    if outcome == rules.OVERSPENT and not (as_r and whole.any()):
+        raise SurveyError(_overspent(problem, strata, rule, take_all))
+    if outcome == rules.UNDERSPENT and problem.target.kind == "n" and not as_r:
+        units = int(strata.sizes[first:].sum()) + problem.summary.certain_count
+        raise SurveyError(
+            f"n={problem.target.value} is more than the {units:,} units that can be drawn. "
+            f"Use n <= {units}."
+        )
+    return Shares(real, whole.astype(np.int64), take_all)
+
+
+def _unreachable(problem: Problem, strata: Strata) -> str:
+    best = problem.cv(strata, strata.sizes)
+    unit = 10.0 ** (math.floor(math.log10(best)) - 3)
+    causes = ["these response rates"] * bool(problem.response.min() < 1)
+    causes += ["this take-none stratum"] * problem.take_none
+    return (
+        f"cv={problem.target.value:g} cannot be reached: with {' and '.join(causes)}, even a census "
+        f"of these strata has a CV of {best:.6g}. Use cv >= {math.ceil(best / unit) * unit:g}."
+    )
+
+
+def _overspent(problem: Problem, strata: Strata, rule: Rule, take_all: int) -> str:
+    (kind, value), sizes = problem.target, strata.sizes
+    least = np.minimum(sizes, max(rule.min_sample, 1))
+    least[len(sizes) - take_all :] = sizes[len(sizes) - take_all :]
+    least[: int(problem.take_none)] = 0
+    needed = least.sum() + problem.summary.certain_count if kind == "n" else problem.cost(least)
+    needs = f"at least {plural(max(rule.min_sample, 1), 'unit')} each"
+    needs += f", the top {take_all} taken whole" * bool(take_all)
+    needs += " by the allocation rule" * (take_all > rule.take_all)
+    if problem.summary.certain_count:
+        needs += f", and {plural(problem.summary.certain_count, 'certain unit')}"
+    return (
+        f"{kind}={value:.12g} is too small for {plural(problem.strata, 'stratum', 'strata')} with "
+        f"{needs}. Use {kind} >= {needed:.12g}, or other strata."
+    )

@@ -1,0 +1,109 @@
+"""The "optimal" method where the exact solver does not apply.
+
+That is with a prescribed allocation rule, or with survival rates that differ by stratum. Small
+cases are enumerated, which proves them. Others are annealed from the cuts of the exact solver and
+from Kozak's result, so the answer is never worse than either.
+"""
+
+import math
+import time
+
+import numpy as np
+
+from pysurvey.allocation.rules import WHOLE
+from pysurvey.arrays import Ints
+from pysurvey.boundaries import kozak, optimal, prescribed, starts, walks
+from pysurvey.boundaries.problem import Problem, Solution
+from pysurvey.boundaries.scoring import Judge
+from pysurvey.errors import SurveyError
+from pysurvey.progress import announce
+
+# Work is counted in strata judged, and not in seconds, so that every machine finds the same design.
+_ENUMERATION = 12_000_000
+_ROUNDS, _ROUND = 48, 200_000
+_NEIGHBOURHOOD = 500_000
+
+
+def solve(
+    problem: Problem, exponents: tuple[float, float, float] | None, settings: kozak.Settings
+) -> Solution:
+    free = optimal.solve(problem, settings.deadline)
+    rule = prescribed.rule_of(problem, exponents)
+    by_rule = Judge.of(problem, rule)
+    judge = by_rule._replace(terms=by_rule.terms._replace(free=exponents is None))
+    candidates, proven = [free.cuts], False
+    try:
+        candidates.append(kozak.search(problem, by_rule, settings).cuts)
+    except SurveyError as refusal:
+        failure = refusal
+    if kozak.possible_cuts(problem) * problem.strata <= _ENUMERATION:
+        announce("Trying every set of boundaries")
+        cuts, proven = kozak.try_all(problem, judge, walks.PRECISE, settings.deadline)
+    else:
+        cuts = _anneal(judge, [*candidates, *starts.usual(problem).values()], settings)
+    candidates = [each for each in (cuts, *candidates) if judge.score(each)[0] < math.inf]
+    if exponents is None:
+        solutions = [free, *(optimal.allocate(problem, each) for each in candidates)]
+        # The search allocates exactly only if all units cost the same.
+        proven &= problem.target.kind == "n" or np.ptp(problem.costs) == 0
+    else:
+        shares = [prescribed.share(problem, problem.moments(each), rule) for each in candidates]
+        solutions = [Solution(c, s.whole) for c, s in zip(candidates, shares, strict=True)]
+    if not solutions:
+        raise failure
+    best = min(solutions, key=lambda solution: _rank(problem, solution))
+    return best._replace(gap=0.0 if proven else _gap(problem, best, free))
+
+
+def _rank(problem: Problem, solution: Solution) -> tuple[float, float]:
+    """The criterion, and the CV to break its ties."""
+    cv = problem.cv(problem.moments(solution.cuts), solution.allocation)
+    cost = float(f"{problem.cost(solution.allocation):.14g}")
+    return cost if problem.target.kind == "cv" else cv, cv
+
+
+def _gap(problem: Problem, solution: Solution, free: Solution) -> float | None:
+    """No design that follows a rule is better than the best of all."""
+    if free.gap is None:
+        return None
+    value, bound = _rank(problem, solution)[0], _rank(problem, free)[0] / (1 + free.gap)
+    if value <= bound * (1 + 1e-12):
+        return 0.0
+    return value / bound - 1 if bound > 0 else None
+
+
+def _anneal(judge: Judge, origins: list[Ints], settings: kozak.Settings) -> Ints:
+    state, best = walks.stream(settings.seed + 1), origins[0].copy()
+    for cuts in origins:
+        best = (
+            cuts.copy()
+            if walks.ahead(judge.score(cuts), judge.score(best), walks.PRECISE)
+            else best
+        )
+    sets = np.array([best, best, best])
+    for turn in range(_ROUNDS):
+        if time.monotonic() > settings.deadline:
+            return sets[1]
+        announce(f"Searching for better boundaries: round {turn + 1} of {_ROUNDS}")
+        sets[0] = origins[turn // 2 % len(origins)] if turn % 2 else sets[1]
+        # What one unit of the sample is worth sets the scale of the bumps that rounding makes.
+        unit = judge.score(sets[1])[0] / max(judge.sheet[:, WHOLE].sum(), 1)
+        heat, rounding = unit * (3.0, 0.5, 0.1)[turn % 3], (0.2, 0.5, 0.9, 0.5)[turn // 6 % 4]
+        walks.anneal(*judge, sets, state, heat, rounding, _ROUND // len(judge.sheet))
+    _polish(judge, sets[1], settings.deadline)
+    return sets[1]
+
+
+def _polish(judge: Judge, cuts: Ints, deadline: float) -> None:
+    """Try all sets of cuts near these, a few neighbouring cuts at a time, while that helps."""
+    count, width = len(cuts), min(len(cuts), 5)
+    sets = _NEIGHBOURHOOD // (len(judge.sheet) * (count - width + 1))
+    reach = max(int(sets ** (1 / width) - 1) // 2, 1)
+    for _ in range(10):
+        before = cuts.copy()
+        for first in range(count - width + 1):
+            spread = reach * ((first <= np.arange(count)) & (np.arange(count) < first + width))
+            box = np.array([cuts - spread, cuts + spread, cuts - spread])
+            walks.sweep(*judge, cuts, walks.PRECISE, box, (2 * reach + 1) ** width)
+        if (cuts == before).all() or time.monotonic() > deadline:
+            return
