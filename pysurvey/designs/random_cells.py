@@ -1,0 +1,157 @@
+"""Variances when the number of units that a cell gets is itself random.
+
+Write a_s for that number, x_s for its mean, and z = y / (inclusion probability). The Sen-Yates-Grundy
+sums over pairs of units then become sums over pairs of cells. ``docs/two-way.md`` has the formulas.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pysurvey.arrays import Bools, Floats, Ints
+from pysurvey.designs.estimation import Drawn, Variance
+from pysurvey.frames.census import Moments, group_moments
+
+
+class CellCounts(NamedTuple):
+    """The distribution of the cells' sample sizes.
+
+    `pairs` is the mean of a_s a_t, or of a_s (a_s - 1) if s = t: the ordered pairs of units drawn.
+    `always` marks cells that every draw samples.
+    """
+
+    sizes: Ints
+    means: Floats
+    pairs: Floats
+    covariance: Floats
+    always: Bools
+
+    @property
+    def apart(self) -> Bools:
+        """The pairs of cells, s = t included, with units that can be drawn but never together."""
+        drawn = self.means > 0
+        apart = (self.pairs == 0) & drawn & drawn[:, None]
+        np.fill_diagonal(apart, apart.diagonal() & (self.sizes > 1))
+        return apart
+
+    def variance(self, moments: Moments) -> float:
+        """The variance within cells for given a, averaged, and the variance that a itself adds."""
+        sizes, means = self.sizes, self.means
+        weights = sizes / np.where(means > 0, means, np.inf)
+        spread = weights**2 * moments.scatter[:, 0, 0] / np.maximum(sizes - 1, 1)
+        left_out = (means * (sizes - means) - self.covariance.diagonal()) / np.maximum(sizes, 1)
+        z = weights * moments.means[:, 0]
+        if (varying := self.covariance.diagonal()).any():
+            z = z - varying @ z / varying.sum()  # The counts sum to n, so this only saves digits.
+        return max(float(left_out @ spread + z @ self.covariance @ z), 0.0)
+
+
+@dataclass(frozen=True)
+class RandomCellSample(Drawn):
+    """A sample from a table of `width` columns. Its `strata` are the cells, in row order."""
+
+    counts: CellCounts
+    width: int
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        """The rows that chance selected, less the fixed cells and the margins of the others."""
+        cells = self.strata[self.weights > 1 + 1e-12]
+        is_fixed = self.counts.covariance.diagonal()[cells] == 0
+        margins = sum(len(np.unique(line)) for line in np.divmod(cells[~is_fixed], self.width))
+        return max(len(cells) - len(np.unique(cells[is_fixed])) - max(margins - 1, 0), 1)
+
+    @cached_property
+    def _cells(self) -> Ints:
+        return np.unique(self.strata)
+
+    @cached_property
+    def _coefficients(self) -> Floats:
+        """(pi_i pi_j - pi_ij) / pi_ij for a unit from each of two sampled cells."""
+        cells, counts = self._cells, self.counts
+        means, block = counts.means[cells], np.ix_(cells, cells)
+        excess = np.diag(means * (1 - means / counts.sizes[cells])) - counts.covariance[block]
+        return excess / np.where(counts.pairs[block] > 0, counts.pairs[block], np.inf)
+
+    @cached_property
+    def _apart(self) -> tuple[Bools, Floats]:
+        """The cells that never give two units; and for each cell, x over those it never meets."""
+        apart = self.counts.apart
+        lonely = apart.diagonal().copy()
+        np.fill_diagonal(apart, False)
+        return lonely, apart @ self.counts.means
+
+    def variance(self, y: Floats, conservative: bool) -> Variance:
+        cells = self._cells
+        found = group_moments(np.searchsorted(cells, self.strata), len(cells), [self.weights * y])
+        sample = _Sample(found.counts, found.means[:, 0], found.scatter[:, 0, 0])
+        value = sample.pair_sum(self._coefficients)
+        lonely, strangers = self._apart
+        if conservative:
+            value += self._unseen(sample)
+            if value < 0:
+                value = sample.pair_sum(np.maximum(self._coefficients, 0)) + self._unseen(sample)
+            return Variance(value, "conservative")
+        if not (lonely.any() or strangers.any()):
+            return Variance(value)
+        caution = (
+            "This design never draws some pairs of units together, so the variance estimate is too "
+            "low on average. Pass conservative=True for one that errs on the high side."
+        )
+        return Variance(value, "approximate", (caution,))
+
+    def _unseen(self, sample: "_Sample") -> float:
+        """On average, at least the part of the variance that comes from pairs never drawn."""
+        cells, (lonely, strangers) = self._cells, self._apart
+        expected = self.counts.means[cells]
+        # (z_i - z_j)^2 <= 2 (z_i - c)^2 + 2 (z_j - c)^2, for a c whose mean is the same in all draws.
+        anchors = expected * self.counts.always[cells]
+        centre = anchors @ sample.means / anchors.sum() if anchors.any() else 0.0
+        squares = sample.scatter + sample.counts * (sample.means - centre) ** 2
+        # A unit is on average no nearer to a guess from other cells than to its own cell's mean.
+        weights = self.counts.sizes[cells] / expected
+        guesses = weights * _guesses(
+            sample.counts, sample.means / weights, *np.divmod(cells, self.width)
+        )
+        misses = (sample.means - guesses) ** 2
+        return float(2 * strangers[cells] @ squares + (expected * lonely[cells]) @ misses)
+
+
+class _Sample(NamedTuple):
+    """For each sampled cell, its rows, their mean z and their sum of squares about it."""
+
+    counts: Ints
+    means: Floats
+    scatter: Floats
+
+    def pair_sum(self, coefficients: Floats) -> float:
+        """The sum of coefficient * (z_i - z_j)^2 over the pairs of rows."""
+        distances = np.subtract.outer(self.means, self.means) ** 2
+        between = self.counts @ (coefficients * distances) @ self.counts / 2
+        return float(self.scatter @ coefficients @ self.counts + between)
+
+
+def _guesses(counts: Ints, means: Floats, rows: Ints, columns: Ints) -> Floats:
+    """Each cell's mean as guessed without it: from its row, its column or the whole sample.
+
+    The guess comes from the grouping that leaves the least residual variance in the other cells.
+    """
+    if len(counts) == 1:
+        return np.zeros(1)
+    origin = np.median(means)
+    values = means - origin
+    totals, squares = counts * values, counts * values**2
+    guesses, residuals = [], []
+    for group in (np.zeros_like(rows), rows, columns):
+        size, total = np.bincount(group, counts), np.bincount(group, totals)
+        others, sums = size[group] - counts, total[group] - totals
+        explained = total**2 / np.maximum(size, 1)
+        guess = sums / np.maximum(others, 1)
+        left = squares.sum() - squares - (explained.sum() - explained[group] + sums * guess)
+        freedom = len(counts) - 1 - np.count_nonzero(size)
+        usable = (others > 0) & (freedom > 0)
+        guesses.append(guess)
+        residuals.append(np.where(usable, left / max(freedom, 1), np.inf))
+    return origin + np.choose(np.argmin(residuals, axis=0), guesses)
