@@ -1,7 +1,8 @@
 """Variances when the number of units that a cell gets is itself random.
 
-Write a_s for that number, x_s for its mean, and z = y / (inclusion probability). The Sen-Yates-Grundy
-sums over pairs of units then become sums over pairs of cells. ``docs/two-way.md`` has the formulas.
+Write a_s for that number, x_s for its mean, and z = y / (inclusion probability). The
+Sen-Yates-Grundy sums over pairs of units then become sums over pairs of cells, as
+``docs/two-way.md`` sets out.
 """
 
 from dataclasses import dataclass
@@ -106,7 +107,7 @@ class RandomCellSample(Drawn):
         """On average, at least the part of the variance that comes from pairs never drawn."""
         cells, (lonely, strangers) = self._cells, self._apart
         expected = self.counts.means[cells]
-        # (z_i - z_j)^2 <= 2 (z_i - c)^2 + 2 (z_j - c)^2, for a c whose mean is the same in all draws.
+        # (z_i - z_j)^2 <= 2 (z_i - c)^2 + 2 (z_j - c)^2, where c has one mean for all matrices.
         anchors = expected * self.counts.always[cells]
         centre = anchors @ sample.means / anchors.sum() if anchors.any() else 0.0
         squares = sample.scatter + sample.counts * (sample.means - centre) ** 2

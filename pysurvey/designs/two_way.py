@@ -287,7 +287,7 @@ class UniformDesign(TwoWayDesign):
             self.sizes, means, pairs, covariance * np.outer(varies, varies), means < 0
         )
         if np.triu(counts.apart, 1).any():
-            for cell in np.flatnonzero(means >= 1):
+            for cell in np.flatnonzero(means >= 1).tolist():
                 counts.always[cell] = is_always_sampled(self._limits, cell)
         return counts
 

@@ -208,8 +208,9 @@ def _checked_measure(measure: Any, labels: Labels, sizes: Ints) -> Floats:
     if (bad := np.flatnonzero(~(np.isfinite(table) & (table >= 0)))).size:
         names = cell_labels(*labels)
         raise SurveyError(
-            f"The measure is negative or not finite in cell {listing(quoted(names[s]) for s in bad)}"
-            ". Give every cell that has units a measure of 0 or more."
+            "The measure is negative or not finite in cell "
+            f"{listing(quoted(names[s]) for s in bad)}. "
+            "Give every cell that has units a measure of 0 or more."
         )
     return table
 
@@ -224,8 +225,8 @@ def _uniform(limits: Limits) -> dict[str, Any]:
     p, q = limits.sizes.shape
     if not fitting:
         raise SurveyError(
-            f"With {p} x {q} cells, n={limits.n} and these bounds, counting the matrices would take "
-            f"over {MOST_EFFORT.memory / 1e9:g} GB or {MOST_EFFORT.work:.0e} additions. "
+            f"With {p} x {q} cells, n={limits.n} and these bounds, counting the matrices would "
+            f"take over {MOST_EFFORT.memory / 1e9:g} GB or {MOST_EFFORT.work:.0e} additions. "
             'Use method="controlled", which needs no count, or fewer labels or narrower bounds.'
         )
     _, by_columns = min(fitting)

@@ -6,6 +6,8 @@ push the sample through small cells, so the factors come from Newton's method, a
 the margins from the method of multipliers.
 """
 
+from typing import Any
+
 import numpy as np
 
 from pysurvey.arrays import Floats
@@ -32,7 +34,7 @@ class _Network:
         return flows, np.append(cells, self.stiffness) * (flows == free)
 
     def imbalance(self, flows: Floats) -> Floats:
-        net = np.bincount(self.tails, flows, self.nodes) - np.bincount(
+        net: Any = np.bincount(self.tails, flows, self.nodes) - np.bincount(
             self.heads, flows, self.nodes
         )
         net[-2:] -= self.n, -self.n

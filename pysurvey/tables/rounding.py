@@ -93,7 +93,7 @@ class _Remainder:
     def _take(self, table: Ints, count: int, weight: float) -> None:
         self.up -= weight * table
         self.down -= weight * (count - table)
-        tables = table[None].astype(np.int32)
+        tables = table[None]
         while len(tables) < count:
             tables = _halves(tables, self.uniforms)
         self.matrices.append(tables[:, :-1, :-1].reshape(count, -1) > 0)

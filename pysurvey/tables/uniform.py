@@ -76,7 +76,7 @@ class Sweep:
 
         Integers are exact. Floats are scaled, each array by a factor of its own.
         """
-        layers = [self._finished().astype(dtype)]
+        layers: list[Counts] = [self._finished().astype(dtype)]
         for i in reversed(range(self.p)):
             announce(f"Counting the matrices: {self.p - i} of {self.p}")
             ahead = self._open_backwards(layers[-1], i, self.totals[i])
@@ -155,7 +155,9 @@ class Sweep:
 
     def _finished(self) -> NDArray[np.bool_]:
         """The states after the last row that keep the bounds of the columns."""
-        sums = dict(zip(self.tracked, np.indices(self.box, sparse=True), strict=True))
+        sums: dict[int, Any] = dict(
+            zip(self.tracked, np.indices(self.box, sparse=True), strict=True)
+        )
         if self.implied is not None:
             sums[self.implied] = self.limits.n - sum(sums.values())
         kept = np.ones(self.box, bool)
@@ -181,7 +183,7 @@ class Sweep:
         if self.capped[i, j]:
             weights = {a: math.perm(a, order) for a in range(order, self.sizes[i, j] + 1)}
         else:
-            # The sum of a (a - 1) ... z^a, with `order` factors, is order! z^order / (1 - z)^(order + 1).
+            # With k = order, the sum of a! / (a - k)! z^a is k! z^k / (1 - z)^(k + 1).
             to, origin = (index[1:] for index in shifted(1))
             levels = ways[::way]
             for _ in range(order + 1):
