@@ -79,6 +79,15 @@ def first_blocks(problem: Problem, lowest: Ints, highest: Ints) -> Blocks:
     return Blocks(layer, np.concatenate(starts), np.concatenate(ends))
 
 
+def around(cuts: Ints, steps: Ints, blocks: Blocks) -> Blocks:
+    """Single cuts, up to four `steps` to either side of these, within the range of `blocks`."""
+    first = np.searchsorted(blocks.layer, np.arange(len(cuts) + 3))
+    lowest, highest = blocks.start[first[:-1]], blocks.end[first[1:] - 1]
+    at = np.r_[0, cuts, 0][:, None] + np.r_[0, steps, 0][:, None] * np.arange(-4, 5)
+    at = np.clip(at, lowest[:, None], highest[:, None]).ravel()
+    return Blocks(np.repeat(np.arange(len(cuts) + 2), 9), at, at)
+
+
 def _closing(summary: Summary, following: Ints) -> Ints:
     """Where a block ends if the next starts at `following`. Cuts inside a class need covering."""
     return following - (summary.low[following - 1] == summary.high[following - 1])
@@ -87,8 +96,8 @@ def _closing(summary: Summary, following: Ints) -> Ints:
 def refined(blocks: Blocks, summary: Summary, roomy: int) -> Blocks | None:
     """Smaller blocks, or None if none can be split.
 
-    A cut that has many blocks left is waiting for the bounds of the others to tighten, so cuts
-    with few blocks are split first: to about `roomy` blocks each.
+    A cut that has more than `roomy` blocks left, and far more than another, is waiting for the
+    bounds of that other to tighten. It sits this round out.
     """
     layer, start, end = blocks
     cuts = end - start + 1
@@ -97,8 +106,8 @@ def refined(blocks: Blocks, summary: Summary, roomy: int) -> Blocks | None:
     if not can_split.any():
         return None
     counts, totals = np.bincount(layer)[layer], np.bincount(layer, cuts)
-    most = max(roomy, 2 * counts[can_split].min())
-    pieces = np.where(can_split, np.clip(most // counts, 1, cuts), 1)
+    is_due = can_split & (counts <= max(roomy, 2 * counts[can_split].min()))
+    pieces = np.where(is_due, np.clip(roomy // counts, 2, cuts), 1)
     if totals[1:] @ totals[:-1] <= _FEW_PAIRS:
         pieces = np.where(can_split, cuts, 1)
     parent = np.repeat(np.arange(len(layer)), pieces)

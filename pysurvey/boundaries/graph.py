@@ -1,5 +1,6 @@
 """The graph on a set of blocks, with the memory and the calls that its kernels need."""
 
+import math
 import time
 from typing import NamedTuple
 
@@ -12,8 +13,27 @@ from pysurvey.boundaries.problem import Problem
 
 MOST_ARCS = 8_000_000  # 830 MB.
 _MOST_LABELS = 1 << 22
-_MOST_STEPS = 4e9
 _STEPS_PER_SECOND = 1e8
+_STEPS_WITHOUT_DEADLINE = 6e9
+_STEPS_PER_ARC = 10
+
+
+class Effort:
+    """How much more a search may do: until the deadline or, with none, a fixed number of steps.
+
+    Counting steps and not seconds gives the same design on every machine.
+    """
+
+    def __init__(self, deadline: float) -> None:
+        self._deadline, self.done = deadline, 0.0
+
+    def left(self) -> float:
+        if self._deadline == math.inf:
+            return _STEPS_WITHOUT_DEADLINE - self.done
+        return (self._deadline - time.monotonic()) * _STEPS_PER_SECOND
+
+    def is_spent(self) -> bool:
+        return self.left() <= 0
 
 
 class Frontier(NamedTuple):
@@ -40,7 +60,9 @@ class Frontier(NamedTuple):
 class Graph:
     """Call `set_price` first: the other methods work at that price."""
 
-    def __init__(self, problem: Problem, table: Floats, terms: Floats, blocks: Blocks) -> None:
+    def __init__(
+        self, problem: Problem, table: Floats, terms: Floats, blocks: Blocks, effort: Effort
+    ) -> None:
         is_wide = blocks.end > blocks.start
         self.block = np.repeat(np.arange(len(is_wide)), 1 + is_wide)
         layer, start, end = blocks.only(self.block)
@@ -52,13 +74,15 @@ class Graph:
         nodes = np.column_stack([start, end, self.at])
         count = arcs.link(table, terms, layers, nodes, edges, ends, rows)
         self.ends, self.arcs = ends[:count], rows[:count]
-        self.price = 0.0
+        self.price, self._effort = 0.0, effort
+        effort.done += _STEPS_PER_ARC * count
         self._weights, self._best = np.empty(count), np.empty((2, len(start)))
         self._last = np.empty(len(start), np.int64)
 
     def set_price(self, price: float) -> float:
         """Return the least variance + price * cost of any path."""
         self.price = float(price)
+        self._effort.done += 2 * len(self.arcs)
         paths.price_paths(self.ends, self.arcs, self.price, self._weights, self._best, self._last)
         return float(self._best[0, -1])
 
@@ -76,9 +100,9 @@ class Graph:
         return self.at[self.ends[path[:-1], 1]]
 
     def frontier(
-        self, bound: float, budget: float, deadline: float, backwards: bool = False
+        self, bound: float, budget: float, steps: float, backwards: bool = False
     ) -> Frontier | None:
-        """The labels of all paths under `bound`; None if that takes too much time or memory."""
+        """The labels of all paths under `bound`; None if that takes too many steps or labels."""
         reach, rest = self._best
         near = np.flatnonzero(
             reach[self.ends[:, 0]] + self._weights + rest[self.ends[:, 1]] < bound
@@ -89,15 +113,16 @@ class Graph:
             near, ends, reach, rest = near[order], ends[order, ::-1].copy(), rest, reach
         rows, room = self.arcs[near], 1 << 14
         while room <= _MOST_LABELS:
-            steps = min(_MOST_STEPS, (deadline - time.monotonic()) * _STEPS_PER_SECOND)
+            allowed = min(steps, self._effort.left())
             spans = np.zeros((len(reach), 2), np.int64)
             labels = np.empty((room, paths.LABEL_COLUMNS))
             spans[-1 if backwards else 0, 1], labels[0] = 1, (0, 0, -1, 0, 0)
-            status = paths.label_paths(
-                ends, rows, self.price, reach, rest, bound, budget, steps, spans, labels
+            left, fits = paths.label_paths(
+                ends, rows, self.price, reach, rest, bound, budget, allowed, spans, labels
             )
-            if status != paths.OUT_OF_ROOM:
-                return Frontier(spans, labels, near) if status == paths.DONE else None
+            self._effort.done += allowed - left
+            if fits:
+                return Frontier(spans, labels, near) if left >= 0 else None
             room *= 16
         return None
 

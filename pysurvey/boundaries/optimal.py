@@ -9,6 +9,7 @@ import numpy as np
 from pysurvey.arrays import Floats, Ints
 from pysurvey.boundaries import arcs
 from pysurvey.boundaries.blocks import Blocks, first_blocks, packed
+from pysurvey.boundaries.graph import Effort
 from pysurvey.boundaries.problem import Problem, Solution
 from pysurvey.boundaries.proof import Goal, Search
 from pysurvey.boundaries.sums import running_sums
@@ -76,6 +77,12 @@ def _ranges(problem: Problem) -> tuple[Ints, Ints]:
     if problem.take_none and problem.target.kind == "n":  # Leave enough units to draw from.
         spare = problem.below[-1] + problem.summary.certain_count - problem.target.value
         highest[0] = min(highest[0], np.searchsorted(problem.below, spare, side="right") - 1)
+    # A cut between two complete strata that cost the same and all answer changes nothing.
+    for top in range(1, problem.take_all):
+        pair = slice(problem.strata - top - 1, problem.strata - top + 1)
+        if problem.response[pair].min() < 1 or np.ptp(problem.costs[pair]):
+            break
+        lowest[-top] = highest[-top]
     return lowest, highest
 
 
@@ -117,7 +124,7 @@ class _Solver:
     """Turns a problem's target into a `Goal`, and explains a target that cannot be met."""
 
     def __init__(self, problem: Problem, deadline: float) -> None:
-        self.problem, self.deadline = problem, deadline
+        self.problem, self.effort = problem, Effort(deadline)
         costs = np.ones(problem.strata) if problem.target.kind == "n" else problem.costs
         unit = _common_unit(costs)
         self.step, self.unit = (1.0, unit) if unit else (0.0, 1.0)
@@ -151,7 +158,7 @@ class _Solver:
         complete = terms[:, arcs.KIND] == arcs.TAKE_ALL
         fewest = np.where(complete, terms[:, arcs.MIN_SIZE], terms[:, arcs.MIN_SAMPLE])
         goal = Goal(budget, limit, self.step, float(fewest @ terms[:, arcs.PRICE]))
-        found = Search(self.problem, self.table, terms, goal, self.deadline)
+        found = Search(self.problem, self.table, terms, goal, self.effort)
         for cuts in starts:
             found.try_cuts(cuts)
         return found
@@ -166,7 +173,7 @@ class _Solver:
             free = self.terms.copy()
             free[:, [arcs.SPREAD, arcs.NOISE]] = 0
             extreme = self._search(self.plenty, 1.0, starts, free)
-        extreme.deadline = math.inf
+        extreme.effort = Effort(math.inf)
         extreme.run(blocks)
         assert extreme.best is not None
         found.try_cuts(extreme.best.cuts)

@@ -20,7 +20,6 @@ from pysurvey.compiled import kernel
 # cost and its variance. It extends the label PARENT by the arc ARC with TAKEN units.
 SPENT, VARIANCE, PARENT, ARC, TAKEN = range(5)
 LABEL_COLUMNS = 5
-DONE, OUT_OF_ROOM, OUT_OF_STEPS = range(3)
 
 
 @kernel
@@ -109,12 +108,14 @@ def label_paths(
     steps: float,
     spans: Ints,
     labels: Floats,
-) -> int:
+) -> tuple[float, bool]:
     """For each node, the least variance at each cost, among paths that can stay under `bound`.
 
     Arcs come in order of their heads. `reach` and `rest` are the priced distances from the start
     and to the finish. Node v gets the `labels` from ``spans[v, 0]`` up to ``spans[v, 1]``, in
     order of cost; the caller puts in the empty design, as label 0 of the start.
+
+    Returns the `steps` left (negative if they ran out), and whether `labels` had room.
     """
     first = used = 1
     for a in range(len(arcs)):
@@ -165,7 +166,7 @@ def label_paths(
                         beaten += 1
                     shift = at + 1 - beaten
                     if used + shift > len(labels):
-                        return OUT_OF_ROOM
+                        return steps, False
                     for moved in range(used - beaten if shift else 0):
                         old = used - 1 - moved if shift > 0 else beaten + moved
                         for column in range(LABEL_COLUMNS):
@@ -175,10 +176,10 @@ def label_paths(
                     labels[at, SPENT], labels[at, VARIANCE] = spent, variance
                     labels[at, PARENT], labels[at, ARC], labels[at, TAKEN] = parent, a, k
                 if steps < 0:
-                    return OUT_OF_STEPS
+                    return steps, True
                 k += step
         spans[head, 0], spans[head, 1] = first, used
-    return DONE
+    return steps, True
 
 
 @kernel

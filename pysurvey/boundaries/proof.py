@@ -1,7 +1,6 @@
 """Branch and bound over the cuts: improve the best design, discard blocks, split the rest."""
 
 import math
-import time
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,14 +9,16 @@ import numpy as np
 from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.boundaries import paths
 from pysurvey.boundaries.arcs import PRICE
-from pysurvey.boundaries.blocks import Blocks, refined
-from pysurvey.boundaries.graph import MOST_ARCS, Graph, least_variance
+from pysurvey.boundaries.blocks import Blocks, around, refined
+from pysurvey.boundaries.graph import MOST_ARCS, Effort, Graph, least_variance
 from pysurvey.boundaries.problem import Problem
 from pysurvey.progress import announce
 
 # Variances, and costs that have no common unit, count as equal if they are this close.
 TOLERANCE = 1e-11
 _PRICE_ROUNDS = 12
+_DESCENT_ROUNDS = 60
+_FEW_CUTS = 500
 
 
 class Goal(NamedTuple):
@@ -43,10 +44,10 @@ class Search:
     """Holds the `best` design so far, and the `blocks` in which a better one could still lie."""
 
     def __init__(
-        self, problem: Problem, table: Floats, terms: Floats, goal: Goal, deadline: float
+        self, problem: Problem, table: Floats, terms: Floats, goal: Goal, effort: Effort
     ) -> None:
         self.problem, self.table, self.terms = problem, table, terms
-        self.goal, self.deadline = goal, deadline
+        self.goal, self.effort = goal, effort
         self.best: Candidate | None = None
         self.blocks: Blocks | None = None
         self.price = 0.0
@@ -68,20 +69,21 @@ class Search:
             self.price = price
             if graph.set_price(price) < math.inf:
                 self._try_path(graph, graph.shortest_path())
-            if time.monotonic() > self.deadline:
+            if self.effort.is_spent() and self.best is not None:
                 break
         return graph
 
     def run(self, blocks: Blocks) -> None:
         """Needs a `best` to start from. Leaves `blocks` None if that ends up proven optimal."""
-        roomy = 2 * len(self.terms) + 12
+        roomy = 3 * len(self.terms) + 16
+        self._descend(blocks)
         while True:
             self.blocks = self._narrowed(blocks)
             if self.blocks is None:
                 return
             announce(f"Proving the design optimal: {len(self.blocks.layer):,} ranges to check")
             finer = refined(self.blocks, self.problem.summary, roomy)
-            if finer is None or finer.pairs() > MOST_ARCS or time.monotonic() > self.deadline:
+            if finer is None or finer.pairs() > MOST_ARCS or self.effort.is_spent():
                 return
             blocks = finer
 
@@ -96,8 +98,24 @@ class Search:
             return None
         return max(math.sqrt(self.best.variance / self._variance_bound) - 1, TOLERANCE)
 
+    def _descend(self, blocks: Blocks) -> None:
+        """Close in on a local optimum. The better the best design, the more blocks it discards."""
+        if len(self.problem.below) < _FEW_CUTS or len(self.terms) == 1:
+            return
+        self.try_corners(blocks)
+        assert self.best is not None
+        sides = np.diff(self.best.cuts, prepend=0, append=len(self.problem.below))
+        steps = np.minimum(sides[1:], sides[:-1]) / 4
+        for _ in range(_DESCENT_ROUNDS):
+            before, whole = self.best.cuts, np.ceil(steps).astype(np.int64)
+            self.try_corners(around(before, whole, blocks))
+            if (np.abs(self.best.cuts - before) < 3 * whole).all():
+                if steps.max() <= 1:
+                    return
+                steps /= 3
+
     def _graph(self, blocks: Blocks) -> Graph:
-        return Graph(self.problem, self.table, self.terms, blocks)
+        return Graph(self.problem, self.table, self.terms, blocks, self.effort)
 
     def _try_path(self, graph: Graph, path: Ints) -> None:
         taken, points = np.empty(len(path)), np.empty((4, 2))
@@ -179,19 +197,21 @@ class Search:
         keep = graph.through() < self._bound()
         # Once the price is a coarser bound than the blocks are, count the units exactly.
         if self._bound() - attained >= attained - lowest:
-            if self._settle(corners, attained) and is_exact:
+            # Short of the last round this is only a short cut, and not worth a long wait.
+            steps = math.inf if is_exact else 1e7 + 50 * len(graph.arcs)
+            if self._settle(corners, attained, steps) and is_exact:
                 return None
             keep = graph.through() < self._bound()
             if not is_exact:
-                keep &= self._promising(graph)
+                keep &= self._promising(graph, steps)
         kept = blocks.only(np.unique(graph.block[keep]))
         return kept if len(np.unique(kept.layer)) > len(self.terms) else None
 
-    def _settle(self, graph: Graph, attained: float) -> bool:
+    def _settle(self, graph: Graph, attained: float, steps: float) -> bool:
         """Find the best design of a graph of single cuts. False if that is too much work."""
         for share in (1 / 256, 1 / 16, 1):  # A near miss found first makes the full pass short.
             bound = attained + share * (self._bound() - attained) if share < 1 else self._bound()
-            frontier = graph.frontier(bound, self._budget(), self.deadline)
+            frontier = graph.frontier(bound, self._budget(), steps)
             if frontier is None:
                 return False
             complete = frontier.complete()
@@ -205,13 +225,11 @@ class Search:
                 break
         return True
 
-    def _promising(self, graph: Graph) -> Bools:
+    def _promising(self, graph: Graph, steps: float) -> Bools:
         """The nodes on a path whose bound beats the best design at its exact cost."""
         bound, budget = self._bound(), self._budget()
-        # Short of the final round this is only a short cut, and not worth a long wait.
-        deadline = min(self.deadline, time.monotonic() + 1)
-        front = graph.frontier(bound, budget, deadline)
-        back = front and graph.frontier(bound, budget, deadline, backwards=True)
+        front = graph.frontier(bound, budget, steps)
+        back = front and graph.frontier(bound, budget, steps, backwards=True)
         if front is None or back is None:
             return np.ones(len(graph.at), bool)
         variances = least_variance(front, back, budget)
