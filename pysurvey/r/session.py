@@ -8,9 +8,13 @@ from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 from pysurvey.errors import SurveyError, missing_extra, quoted
+
+BRIDGE = str(Path(__file__).with_name("bridge.R"))
+SCRIPT = str(Path(__file__).with_name("pysurvey.R"))
 
 _PATIENCE = 60  # Seconds.
 _TRIAL = "import rpy2.robjects as robjects; assert robjects.r('1L + 1L')[0] == 2"

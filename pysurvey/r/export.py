@@ -1,0 +1,125 @@
+"""Say how ``survey::svydesign`` must describe a sample, so that it gives our standard errors."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pysurvey.arrays import Floats, Ints
+from pysurvey.designs.base import Design
+from pysurvey.designs.estimation import Drawn
+from pysurvey.designs.pps import PPSDesign
+from pysurvey.designs.stratified import StratifiedSample
+from pysurvey.errors import SurveyError, warn
+from pysurvey.frames.labels import text
+from pysurvey.r import session, wire
+
+MOST_JOINT_ROWS = 5_000  # R keeps several copies of a matrix of 200 MB.
+
+
+def svydesign(design: Design, sample: Any, *, approximate: bool = False) -> Any:
+    """A drawn sample as a design object of R's ``survey`` package, through rpy2.
+
+    A stratified sample gets its weights, strata and population sizes. A two-way, splitting or
+    Sampford sample gets its exact joint probabilities and the Yates-Grundy variance, and a
+    systematic one Brewer's approximation. ``svytotal`` and ``svyby`` then agree with
+    `Design.estimate`, and ``svymean`` with its ``ratio_mean=True``.
+
+    Parameters
+    ----------
+    design, sample
+        The design, and every row that it drew, with any columns added.
+    approximate
+        Use Brewer's approximation for any PPS sample. It needs no matrix, so n has no limit.
+
+    Examples
+    --------
+    >>> import pysurvey as ps
+    >>> frame = ps.read_frame("example:counties")
+    >>> design = ps.pps(frame, "population", n=30)
+    >>> survey = ps.r.svydesign(design, design.draw(frame, rng=1))  # doctest: +SKIP
+    """
+    plan = describe(design, sample, approximate=approximate)
+    robjects = session.start("survey")
+    with session.calling(robjects, "build the survey design"):
+        return _bridge()["svydesign_from"](_as_r(plan))
+
+
+def describe(design: Design, sample: Any, *, approximate: bool = False) -> wire.Packed:
+    """What ``svydesign_from`` in ``bridge.R`` needs, for a sample that the design has checked."""
+    if not isinstance(design, Design):
+        raise SurveyError(
+            f"A {type(design).__name__} is not a design. Call svydesign(design, sample)."
+        )
+    if approximate and not isinstance(design, PPSDesign):
+        raise SurveyError("approximate=True is for PPS designs. Leave it out.")
+    rows = design._rows(sample, "An export to R")
+    drawn = design._checked(rows)
+    if len(rows) < 2:
+        raise SurveyError("R's survey package needs a sample of at least 2 units, and this has 1.")
+    labels = [text(label) for label in drawn.labels]
+    if (drawn.weights == 1).all():  # survey cannot read a population size that is 1 throughout.
+        plan = _stratified(
+            "sizes", np.zeros_like(drawn.strata), ["all"], np.full(len(rows), len(rows))
+        )
+    elif isinstance(drawn, StratifiedSample):
+        plan = _stratified("sizes", drawn.strata, labels, drawn.sizes[drawn.strata])
+    elif approximate or (isinstance(design, PPSDesign) and design.method == "systematic"):
+        certain = "certain" + "_" * max(len(label) for label in labels) * ("certain" in labels)
+        strata = np.where(drawn.weights == 1, len(labels), drawn.strata)
+        plan = _stratified("brewer", strata, [*labels, certain], 1 / drawn.weights)
+    else:
+        plan = _with_joint(design, rows)
+    warn(*design._estimate_cautions(), *_variance_cautions(drawn))
+    return {**plan, "data": wire.pack_frame(rows), "weights": wire.pack_array(drawn.weights)}
+
+
+def _stratified(form: str, strata: Ints, labels: list[str], fpc: Ints | Floats) -> wire.Packed:
+    factor = pd.Categorical.from_codes(strata, labels).remove_unused_categories()
+    return {
+        "form": form,
+        "strata": wire.pack_column(pd.Series(factor)),
+        "fpc": wire.pack_array(fpc.astype(np.float64)),
+    }
+
+
+def _with_joint(design: Design, rows: pd.DataFrame) -> wire.Packed:
+    if len(rows) > MOST_JOINT_ROWS:
+        way_out = "Pass approximate=True, or use" if isinstance(design, PPSDesign) else "Use"
+        raise SurveyError(
+            f"R would need the joint probabilities of {len(rows):,} rows; the limit is "
+            f"{MOST_JOINT_ROWS:,}. {way_out} design.estimate, which needs no such matrix."
+        )
+    return {"form": "joint", "joint": wire.pack_array(design._joint(rows))}
+
+
+def _variance_cautions(drawn: Drawn) -> list[str]:
+    cautions = drawn.variance(np.zeros(len(drawn.weights)), False).cautions
+    return [f"R's standard errors share a fault of design.estimate. {each}" for each in cautions]
+
+
+@cache
+def _bridge() -> Any:
+    robjects = session.start()
+    scope = robjects.baseenv["new.env"](parent=robjects.baseenv["asNamespace"]("stats"))
+    robjects.baseenv["sys.source"](session.BRIDGE, envir=scope)
+    return scope
+
+
+def _as_r(value: Any) -> Any:
+    """A packed value as R's lists and vectors, the way reticulate would deliver it."""
+    from rpy2 import rinterface
+
+    if isinstance(value, dict):
+        packed = rinterface.ListSexpVector([_as_r(item) for item in value.values()])
+        packed.names = rinterface.StrSexpVector(list(value))
+        return packed
+    if isinstance(value, bytearray):
+        return rinterface.ByteSexpVector.from_memoryview(memoryview(value))
+    items = value if isinstance(value, list) else [value]
+    if items and isinstance(items[0], str):
+        return rinterface.StrSexpVector(items)
+    if items and isinstance(items[0], int):
+        return rinterface.IntSexpVector([int(item) for item in items])
+    return rinterface.ListSexpVector([_as_r(item) for item in items])
