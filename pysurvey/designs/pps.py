@@ -141,7 +141,8 @@ class PPSDesign(RankedDesign):
         elif self.gap is not None:
             how += f", its largest phi {proof(self.gap)}"
         elif self.method == "systematic":
-            how += f", in order of {quoted(self.order or self.by)}; its variance estimate is approximate"
+            how += f", in order of {quoted(self.order or self.by)}"
+            how += "; its variance estimate is approximate"
         certain = f", {self.certain.sum():,} of them with certainty" if self.certain.any() else ""
         facts = [
             ("Target", self.target),

@@ -4,19 +4,20 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from pandas.api.types import is_list_like
 
 from pysurvey.arrays import Floats, Ints
 from pysurvey.designs.pps import PHI_LIMIT, PURPOSE, PPSDesign
 from pysurvey.designs.pps_strata import PPSStratum, StoredSplit, rows_by_stratum, ties
 from pysurvey.designs.pps_units import tie_order
 from pysurvey.errors import SurveyError, listing, plural, quoted, warn
-from pysurvey.frames.census import Reads
 from pysurvey.frames.columns import Part, has_column, numbers, refuse_rows
 from pysurvey.frames.identity import unit_codes
 from pysurvey.frames.labels import Label, encode, per_label
 from pysurvey.frames.source import Source, as_source
 from pysurvey.options import choice, positive, whole
 from pysurvey.planning.pps_split import OwnSplit
+from pysurvey.planning.stratify import size_columns
 from pysurvey.progress import announce
 from pysurvey.splitting import search
 from pysurvey.splitting.scheme import certain_count
@@ -87,9 +88,10 @@ def pps(
     """
     method = _method(method, level, split, order)
     level = None if level is None else positive("level", level, 1)
-    source = as_source(frame, "x" if by is None else str(by))
-    by, id = _size_column(source, by), source.id_column(id)
+    source = as_source(frame, by or str(getattr(frame, "name", None) or "x"))
     within, order, study = (None if c is None else source.name(c) for c in (within, order, study))
+    reads = size_columns(source, by, id, None)._replace(labels=tuple(filter(None, (within, order))))
+    by, id = reads.numbers[0], reads.id
     part = source.whole(PURPOSE)
     sizes = _sizes(part, by)
     strata, labels = encode(part, within) if within else (np.zeros(len(sizes), np.int64), (1,))
@@ -108,11 +110,10 @@ def pps(
     parts, rank_column = _settling_ties(parts, [codes[rows] for rows in ranked], method, part, id)
     design = PPSDesign(
         method=method,
-        target=f"n = {sum(counts):,} in proportion to {quoted(by)}"
-        + (f" within {quoted(within)}" if within else ""),
+        target=_target(counts, by, within),
         gap=_gap(parts) if level is None and split is None else None,
         id=id,
-        fingerprint=Reads(id, tuple(filter(None, (within, order))), (by,)).fingerprint(source),
+        fingerprint=reads.fingerprint(source),
         warnings=_cautions(parts, places),
         by=by,
         within=within,
@@ -150,12 +151,6 @@ def _method(method: str | None, level: Any, split: Any, order: Any) -> str:
     return method
 
 
-def _size_column(source: Source, by: str | None) -> str:
-    if by is None and len(source.columns) > 1:
-        raise SurveyError('Name the column of sizes, as in pps(frame, "turnover", n=100).')
-    return source.name(source.columns[0] if by is None else by)
-
-
 def _sizes(part: Part, by: str) -> Floats:
     sizes = numbers(part, by)
     way_out = "Every unit needs a size above 0: give those a small one, or take them out."
@@ -168,6 +163,8 @@ def _sizes(part: Part, by: str) -> Floats:
 def _sample_sizes(
     n: Any, labels: tuple[Label, ...], units: Ints, places: list[str], within: str | None
 ) -> list[int]:
+    if within is None and is_list_like(n):
+        raise SurveyError("n= is given by stratum. Name their column with within=.")
     counts = [whole("n", each) for each in (per_label("n", n, labels) if within else [n])]
     for count, most, place in zip(counts, units, places, strict=True):
         if count > most:
@@ -177,6 +174,14 @@ def _sample_sizes(
                 f"Use n <= {most}{each}."
             )
     return counts
+
+
+def _target(counts: list[int], by: str, within: str | None) -> str:
+    size = f"n = {sum(counts):,}"
+    if within is not None:
+        size = f"n = {counts[0]:,}" if len(set(counts)) == 1 else "the n given"
+        size += f" in each stratum of {quoted(within)}"
+    return f"{size}, in proportion to {quoted(by)}"
 
 
 def _ranked(sizes: Floats, rows: Ints, n: int, order: str | None) -> tuple[Ints, PPSStratum]:
@@ -224,7 +229,7 @@ def _with_splits(
             found = search.at_level(sizes, stratum.draws, level)
         elif stratum.draws:
             found = search.least_phi(sizes, stratum.draws)
-        done.append(replace(stratum, split=found and StoredSplit.of(found)))
+        done.append(replace(stratum, split=StoredSplit.of(found) if found else None))
     return tuple(done)
 
 

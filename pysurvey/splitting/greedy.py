@@ -72,6 +72,6 @@ def cut(
         amounts[t] = amount
         for j in chosen:
             left[j] = left[j] - amount if left[j] - amount > 1e-14 * given[j] else 0.0
-            for i in chosen:
-                phi[j, i] += np.float32(amount) * inverse[j] * inverse[i]
+            for other in chosen:
+                phi[j, other] += np.float32(amount) * inverse[j] * inverse[other]
     return amounts, members

@@ -119,7 +119,7 @@ def _greedy(start: Split, left: Floats, finenesses: tuple[int, ...]) -> Iterator
 
 def _topped_up(columns: Columns, left: Floats, n: int) -> Columns:
     """Rounding errors of the large units can leave a tiny one short. It joins them for the rest."""
-    columns = Columns(*(field[columns.amounts > 0] for field in columns))
+    columns = columns.without_empty()
     lacking = left - columns.row_sums()
     short = np.flatnonzero(lacking[: 1 - n] > 1e-12 * left[: 1 - n])
     members = np.zeros((len(short), len(left)), bool)

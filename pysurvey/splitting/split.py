@@ -37,7 +37,10 @@ class Columns(NamedTuple):
             seen.setdefault(row.tobytes(), t) for t, row in enumerate(np.packbits(members, 1))
         ]
         amounts = np.bincount(firsts, np.append(self.amounts, other.amounts), len(members))
-        return Columns(amounts[amounts > 0], members[amounts > 0])
+        return Columns(amounts.astype(np.float64), members).without_empty()
+
+    def without_empty(self) -> "Columns":
+        return Columns(self.amounts[self.amounts > 0], self.members[self.amounts > 0])
 
     def row_sums(self) -> Floats:
         return np.einsum("t,ti->i", self.amounts, self.members)
