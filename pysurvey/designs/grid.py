@@ -44,8 +44,8 @@ class GridHistogram(Record):
 class GridFit(Record):
     """The regression of `study` on 1, x and z, over so many `rows`.
 
-    `noise` names the form of the error variance. `study_cv` is the design's exact CV for the study
-    variable itself, if the whole frame has it.
+    Rows are weighted by 1 / eta, in `r_squared` too, and `noise` names the form of eta. `study_cv`
+    is the design's exact CV for the study variable itself, if the whole frame has it.
     """
 
     kind = "grid_fit"

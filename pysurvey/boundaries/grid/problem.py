@@ -1,0 +1,181 @@
+"""The choice of a grid for the units of a frame, and the precision of any answer to it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pysurvey.allocation import separable
+from pysurvey.arrays import Floats, Ints
+from pysurvey.boundaries.grid import kernels, rules
+from pysurvey.models.two_variable import GridModel
+from pysurvey.options import Target
+
+Cuts = tuple[Ints, Ints]  # On each axis, cut i has the first i distinct values below it.
+
+_RULES = {
+    "cost_optimal": kernels.FREE,
+    "neyman": kernels.NEYMAN,
+    "proportional": kernels.PROPORTIONAL,
+    "equal": kernels.EQUAL,
+    "general": kernels.EQUAL,
+}
+
+
+@dataclass(frozen=True)
+class Units:
+    """The distinct `values` of x and of z, and each unit's `ranks` among them, c and eta.
+
+    Units are sorted by x and z, so that no result depends on the order of a frame's rows.
+    """
+
+    model: GridModel
+    values: tuple[Floats, Floats]
+    ranks: tuple[Ints, Ints]
+    signal: Floats
+    noise: Floats
+
+    @classmethod
+    def of(cls, x: Floats, z: Floats, model: GridModel) -> "Units":
+        (xs, x_ranks), (zs, z_ranks) = (np.unique(each, return_inverse=True) for each in (x, z))
+        x_ranks, z_ranks = np.divmod(np.sort(x_ranks * len(zs) + z_ranks), len(zs))
+        x, z = xs[x_ranks], zs[z_ranks]
+        return cls(model, (xs, zs), (x_ranks, z_ranks), model._signal(x, z), model._noise(x, z))
+
+    @cached_property
+    def total(self) -> float:
+        """The size of the anticipated total of Y; 0 if it is only rounding error."""
+        total = abs(self.signal.sum())
+        return float(total) if total > 1e-12 * np.abs(self.signal).sum() else 0.0
+
+    @cached_property
+    def scale(self) -> float:
+        """The variance of Y, which the search takes as its unit."""
+        return float(self.signal.var() + self.noise.mean()) or 1.0
+
+    @cached_property
+    def columns(self) -> tuple[Floats, Floats, Floats]:
+        """c less its median, the square of that, and eta, in the search's unit."""
+        centred = (self.signal - np.median(self.signal)) / math.sqrt(self.scale)
+        return centred, centred**2, self.noise / self.scale
+
+    def cells(self, cuts: Cuts) -> Ints:
+        """Each unit's cell, in row order."""
+        bands = []
+        for values, ranks, at in zip(self.values, self.ranks, cuts, strict=True):
+            widths = np.diff(at, prepend=0, append=len(values))
+            bands.append(np.repeat(np.arange(len(widths), dtype=np.int32), widths)[ranks])
+        return bands[0].astype(np.int64) * (len(cuts[1]) + 1) + bands[1]
+
+    def cuts_at(self, boundaries: tuple[Floats, Floats]) -> Cuts:
+        x, z = (np.searchsorted(self.values[a], boundaries[a]).astype(np.int64) for a in (0, 1))
+        return x, z
+
+    def rule(
+        self, rule: str, shape: tuple[int, int], classes: int | None = None, step: int = 1
+    ) -> tuple[Floats, Floats]:
+        """A rule's boundaries from every `step`-th unit. With no `classes`, each value is one."""
+        points = [self.values[a][self.ranks[a][::step]] for a in (0, 1)]
+        x, z = (self._rule_on(a, points, rule, shape[a], classes) for a in (0, 1))
+        return x, z
+
+    def _rule_on(
+        self, axis: int, points: list[Floats], rule: str, strata: int, classes: int | None
+    ) -> Floats:
+        if strata == 1:
+            return np.zeros(0)
+        span = self.values[axis][[0, -1]]
+        values, place = np.unique(points[axis], return_inverse=True)
+        if rule in rules.ASSUME_INDEPENDENCE:
+            # The mean of m over the other variable, at enough values of this one to interpolate.
+            at = values[np.unique(np.linspace(0, len(values) - 1, 1000).round().astype(int))]
+            other = np.quantile(points[1 - axis], (np.arange(64) + 0.5) / 64)
+            pairs = [other, at[:, None]] if axis else [at[:, None], other]
+            means = rules.intensity(rule, self.model, pairs, axis, span).mean(axis=1)
+            amounts = np.bincount(place) * np.interp(values, at, means)
+        else:
+            amounts = np.bincount(place, rules.intensity(rule, self.model, points, axis, span))
+        if classes is None:
+            edges = np.concatenate([span[:1], (values[1:] + values[:-1]) / 2, span[1:]])
+        else:
+            amounts, edges = np.histogram(values, np.linspace(*span, classes + 1), weights=amounts)
+        return rules.cut_classes(rule, edges, amounts, strata)
+
+
+class Outcome(NamedTuple):
+    """An allocation, with its variance and cost. `gap` is 0 unless a knapsack was cut short."""
+
+    counts: Ints
+    variance: float
+    cost: float
+    gap: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    """`costs` and `floors` are L x M. A cell with fewer units than its floor is taken whole.
+
+    The variance of Y in a cell is that of c, with divisor N_h - `ddof`, plus the mean of eta.
+    """
+
+    units: Units
+    target: Target
+    costs: Floats
+    floors: Floats
+    allocation: str = "neyman"
+    ddof: int = 1
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.costs.shape[0], self.costs.shape[1]
+
+    @cached_property
+    def terms(self) -> kernels.Terms:
+        """The problem in the search's units: equal costs count as 1, and so do all under an n."""
+        kind, limit = self.target
+        unit_costs = kind == "n" or not np.ptp(self.costs)
+        rule = _RULES[self.allocation]
+        rule = kernels.FREE if unit_costs and rule == kernels.NEYMAN else rule
+        if kind == "cv":
+            limit = max((limit * self.units.total) ** 2 / self.units.scale, 1e-250)
+        elif kind == "budget" and unit_costs:
+            limit = min(limit / self.costs.flat[0], len(self.units.signal))
+        limit *= 1 + separable.ROUNDING
+        limit = math.floor(limit) if unit_costs and kind != "cv" else limit
+        costs = np.ones(self.shape) if unit_costs else self.costs.copy()
+        floors, ddof = self.floors.copy(), float(self.ddof)
+        return kernels.Terms(costs, floors, ddof, rule, kind == "cv", float(limit), unit_costs)
+
+    def least(self, sizes: Ints) -> Ints:
+        return np.minimum(self.floors.ravel(), sizes).astype(np.int64)
+
+    def allocate(self, sizes: Ints, spreads: Floats) -> Outcome | None:
+        """For cells with these N_h and N_h S_h^2, in the search's units. None if none is possible."""
+        terms, lower, a = self.terms, self.least(sizes), sizes * spreads
+        costs, limit, gap = terms.costs.ravel(), terms.limit, 0.0
+        if not terms.for_cv and costs @ lower > limit:
+            return None
+        if terms.rule != kernels.FREE:
+            work = np.stack([sizes, spreads, lower, costs, costs, costs])
+            kernels.allocate(work, terms, 1.0)
+            counts = work[kernels.COUNT].astype(np.int64)
+        elif self.target.kind == "n":
+            counts = separable.for_size(a, lower, sizes, int(limit))
+        else:
+            if terms.for_cv:
+                counts, gap = separable.for_variance(a, lower, sizes, costs, limit, sizes)
+                limit = float(costs @ counts)
+            # At the least cost, the least variance.
+            best, left = separable.for_budget(a, lower, sizes, costs, limit, sizes)
+            if not terms.for_cv or not left:
+                counts, gap = best, gap if terms.for_cv else left
+        return Outcome(counts, separable.variance(a, counts, sizes), float(costs @ counts), gap)
+
+    def merit(self, outcome: Outcome | None) -> tuple[float, float]:
+        """What the target minimises, then what breaks a tie."""
+        if outcome is None:
+            return math.inf, math.inf
+        cost = float(f"{outcome.cost:.12g}")
+        return (cost, outcome.variance) if self.terms.for_cv else (outcome.variance, cost)
