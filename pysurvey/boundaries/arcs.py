@@ -17,8 +17,9 @@ from pysurvey.compiled import inner, kernel
 SPREAD, NOISE, RATE, PRICE, KIND, MIN_SAMPLE, MIN_SIZE, DDOF = range(8)
 TAKE_SOME, TAKE_ALL, TAKE_NONE = range(3)
 
-# Columns of `nodes`: the block's first and last cut, and the node's own.
-START, END, AT = range(3)
+# Columns of `nodes`: the block's first and last cut, the node's own, which cut it is, and the range
+# of nodes that can come before it.
+START, END, AT, LAYER, FIRST_TAIL, PAST_TAILS = range(6)
 # Columns of `edges`: the signal of the block's lowest and highest unit, and its least noise.
 LOWEST, HIGHEST, QUIETEST = range(3)
 
@@ -53,7 +54,7 @@ def relaxed_cost(arcs: Floats, a: int, price: float) -> float:
     """A lower bound on variance + price * cost, for any k from OVER to OUTER."""
     census = price * arcs[a, COST] * arcs[a, SIZE]
     squares, rate, fraction = arcs[a, SQUARES], arcs[a, RESPONSE], 1.0
-    if squares < census * rate:
+    if abs(squares) < abs(census) * rate:  # Both are negative where two blocks overlap.
         fraction = max(math.sqrt(squares / (census * rate)), arcs[a, FLOOR])
     return squares * (1 / (fraction * rate) - 1) + census * fraction
 
@@ -65,55 +66,73 @@ def _distance(table: Floats, signal: float, mean: float) -> float:
     return max(abs(signal - mean) - rounding, 0.0)
 
 
+@inner
+def _allow_more(
+    arc: Floats, over: float, outer: float, complete: bool, size: float, squares: float
+) -> None:
+    arc[OVER], arc[OUTER], arc[FLOOR] = over, outer, 1.0 if complete else over / outer
+    arc[SIZE], arc[SQUARES] = size, squares
+
+
 @kernel
 def link(
-    table: Floats, terms: Floats, layers: Ints, nodes: Ints, edges: Floats, ends: Ints, arcs: Floats
+    table: Floats,
+    terms: Floats,
+    price: float,
+    nodes: Ints,
+    edges: Floats,
+    ends: Ints,
+    arcs: Floats,
 ) -> int:
     """Fill `ends` and `arcs`, in order of their heads, and return how many there are.
 
-    The nodes of cut h are those from ``layers[h]`` up to ``layers[h + 1]``.
+    The bounds hold at any price; where there is a choice of two, `price` picks the tighter.
     """
     count = 0
-    for h in range(len(terms)):
-        kind, rate = terms[h, KIND], terms[h, RATE]
-        for j in range(layers[h + 1], layers[h + 2]):
-            for i in range(layers[h], layers[h + 1]):
-                outer = size_of(table, nodes[i, START], nodes[j, END])
-                if outer < terms[h, MIN_SIZE]:
-                    continue
-                a, b, row = nodes[i, END], nodes[j, START], count
-                size, least = size_of(table, a, b), terms[h, MIN_SAMPLE]
-                if kind == TAKE_ALL:
-                    least = max(size, terms[h, MIN_SIZE])
-                count += 1
-                ends[row, 0], ends[row, 1] = i, j
-                arcs[row, COST], arcs[row, LEAST], arcs[row, MOST] = terms[h, PRICE], least, least
-                arcs[row, SCALE] = arcs[row, BASE] = arcs[row, OUTER] = 0.0
-                if size < max(least, 1.0):
-                    continue
-                mean = mean_of(table, a, b)
-                left, right = size_of(table, nodes[i, AT], a), size_of(table, b, nodes[j, AT])
-                if kind == TAKE_NONE:  # The tangent to the squared bias.
-                    added = right * min(edges[j, LOWEST], edges[j, HIGHEST])
-                    arcs[row, BASE] = terms[h, SPREAD] * size * mean * (size * mean + 2 * added)
-                    continue
+    for j in range(1, len(nodes)):
+        h = nodes[j, LAYER] - 1
+        complete, rate, noisy = terms[h, KIND] == TAKE_ALL, terms[h, RATE], terms[h, NOISE]
+        for i in range(nodes[j, FIRST_TAIL], nodes[j, PAST_TAILS]):
+            outer = size_of(table, nodes[i, START], nodes[j, END])
+            if outer < terms[h, MIN_SIZE]:
+                continue
+            a, b, arc = nodes[i, END], nodes[j, START], arcs[count]
+            ends[count, 0], ends[count, 1] = i, j
+            count += 1
+            size = size_of(table, a, b)
+            left, right = size_of(table, nodes[i, AT], a), size_of(table, b, nodes[j, AT])
+            least = max(size, terms[h, MIN_SIZE]) if complete else terms[h, MIN_SAMPLE]
+            arc[COST], arc[LEAST], arc[MOST], arc[RESPONSE] = terms[h, PRICE], least, least, rate
+            arc[SCALE] = arc[BASE] = arc[OUTER] = 0.0
+            if terms[h, KIND] == TAKE_NONE:  # The tangent to the squared bias.
+                total = size * mean_of(table, a, b) if size else 0.0
+                added = right * min(edges[j, LOWEST], edges[j, HIGHEST])
+                arc[BASE] = terms[h, SPREAD] * total * (total + 2 * added)
+            elif size < least:
+                # The blocks touch or overlap. All that is sure is the least sample, or else
+                # the noise of each unit.
+                quiet = noisy * min(edges[i, QUIETEST], edges[j, QUIETEST])
+                share = 1.0 if complete else math.sqrt(quiet / (price * arc[COST]))
+                if min(share, 1.0) * outer > 4 * least:
+                    squares = quiet * (left + right + min(size, 0.0))
+                    squares += noisy * noise_of(table, a, b) if size > 0 else 0.0
+                    _allow_more(arc, least, outer, complete, left + size + right, squares)
+                    arc[LEAST] = least + 1
+            else:
                 # The stratum's N S^2 is at least `squares`, and the added units bring `more`.
                 spread = terms[h, SPREAD] * outer / max(outer - terms[h, DDOF], 1.0)
-                squares = spread * scatter_of(table, a, b) + terms[h, NOISE] * noise_of(table, a, b)
+                squares = spread * scatter_of(table, a, b) + noisy * noise_of(table, a, b)
                 more = 0.0
                 if outer > size:
+                    mean = mean_of(table, a, b)
                     more = left * _distance(table, edges[i, HIGHEST], mean) ** 2
                     more += right * _distance(table, edges[j, LOWEST], mean) ** 2
                     more *= spread * size / outer
-                    noise = left * edges[i, QUIETEST] + right * edges[j, QUIETEST]
-                    more += terms[h, NOISE] * noise
-                    arcs[row, OVER], arcs[row, FLOOR] = size + 1, (size + 1) / outer
-                    if kind == TAKE_ALL:
-                        arcs[row, LEAST], arcs[row, OVER], arcs[row, FLOOR] = size + 1, size, 1.0
-                    arcs[row, OUTER], arcs[row, SIZE] = outer, size + left + right
-                    arcs[row, SQUARES], arcs[row, RESPONSE] = squares + more, rate
-                added_share = squares * (left + right) / size
-                arcs[row, MOST] = size
-                arcs[row, SCALE] = (squares + more + added_share) * size / rate
-                arcs[row, BASE] = ((squares + more) * (1 - rate) + added_share) / rate
+                    more += noisy * (left * edges[i, QUIETEST] + right * edges[j, QUIETEST])
+                    over = size if complete else size + 1
+                    _allow_more(arc, over, outer, complete, left + size + right, squares + more)
+                    arc[LEAST] += complete
+                wider = squares * (left + right) / size
+                arc[MOST], arc[SCALE] = size, (squares + more + wider) * size / rate
+                arc[BASE] = ((squares + more) * (1 - rate) + wider) / rate
     return count

@@ -13,31 +13,49 @@ _FEW_PAIRS = 4000  # So few pairs of neighbouring cuts are quicker to try than t
 class Blocks(NamedTuple):
     """Block i lets cut `layer[i]` lie from `start[i]` to `end[i]`. Blocks are sorted.
 
-    Layer 0 is the bottom of the frame and the last layer its top, with one single cut each.
+    The cut before it then lies from `since[i]` to `until[i]`. Layer 0 is the bottom of the frame
+    and the last layer its top, with one single cut each.
     """
 
     layer: Ints
     start: Ints
     end: Ints
+    since: Ints
+    until: Ints
+
+    @classmethod
+    def of(cls, layer: Ints, start: Ints, end: Ints) -> "Blocks":
+        return cls(layer, start, end, np.zeros_like(start), end)
 
     @classmethod
     def single(cls, problem: Problem, cuts: Ints) -> "Blocks":
         at = np.array([0, *cuts, len(problem.summary.counts)], np.int64)
-        return cls(np.arange(len(at)), at, at)
+        return cls.of(np.arange(len(at)), at, at)
 
     def only(self, keep: Bools | Ints) -> "Blocks":
-        return Blocks(self.layer[keep], self.start[keep], self.end[keep])
+        return Blocks(*(column[keep] for column in self))
 
     def corners(self) -> "Blocks":
         """The ends of the blocks, as single cuts."""
         layer, at = np.repeat(self.layer, 2), np.column_stack([self.start, self.end]).ravel()
-        new = np.append(True, (layer[1:] != layer[:-1]) | (at[1:] != at[:-1]))
-        return Blocks(layer[new], at[new], at[new])
+        new = np.flatnonzero(np.append(True, (layer[1:] != layer[:-1]) | (at[1:] != at[:-1])))
+        since = np.minimum.reduceat(np.repeat(self.since, 2), new)
+        until = np.maximum.reduceat(np.repeat(self.until, 2), new)
+        return Blocks(layer[new], at[new], at[new], since, until)
 
-    def pairs(self) -> int:
+    def predecessors(self) -> tuple[Ints, Ints]:
+        """For each block, the range of blocks in which the cut before it can lie."""
+        own = self.layer * (self.end[-1] + 1)
+        before = own - (self.end[-1] + 1)
+        first = np.searchsorted(own + self.end, before + self.since)
+        last = np.searchsorted(own + self.start, before + np.minimum(self.until, self.end), "right")
+        return first, np.maximum(first, last)
+
+    def arcs(self) -> int:
         """The most arcs that a graph on these blocks can have."""
-        nodes = np.bincount(self.layer, 1 + (self.end > self.start))
-        return int(nodes[1:] @ nodes[:-1])
+        nodes, (first, last) = 1 + (self.end > self.start), self.predecessors()
+        counted = np.append(0, np.cumsum(nodes))
+        return int(nodes @ (counted[last] - counted[first]))
 
 
 def packed(problem: Problem, upwards: bool) -> Ints | None:
@@ -76,7 +94,7 @@ def first_blocks(problem: Problem, lowest: Ints, highest: Ints) -> Blocks:
         for start, top in zip(starts, tops, strict=True)
     ]
     layer = np.repeat(np.arange(len(starts)), [len(start) for start in starts])
-    return Blocks(layer, np.concatenate(starts), np.concatenate(ends))
+    return Blocks.of(layer, np.concatenate(starts), np.concatenate(ends))
 
 
 def around(cuts: Ints, steps: Ints, blocks: Blocks) -> Blocks:
@@ -85,7 +103,7 @@ def around(cuts: Ints, steps: Ints, blocks: Blocks) -> Blocks:
     lowest, highest = blocks.start[first[:-1]], blocks.end[first[1:] - 1]
     at = np.r_[0, cuts, 0][:, None] + np.r_[0, steps, 0][:, None] * np.arange(-4, 5)
     at = np.clip(at, lowest[:, None], highest[:, None]).ravel()
-    return Blocks(np.repeat(np.arange(len(cuts) + 2), 9), at, at)
+    return Blocks.of(np.repeat(np.arange(len(cuts) + 2), 9), at, at)
 
 
 def _closing(summary: Summary, following: Ints) -> Ints:
@@ -93,13 +111,14 @@ def _closing(summary: Summary, following: Ints) -> Ints:
     return following - (summary.low[following - 1] == summary.high[following - 1])
 
 
-def refined(blocks: Blocks, summary: Summary, roomy: int) -> Blocks | None:
+def refined(blocks: Blocks, loosest: Bools, summary: Summary, roomy: int) -> Blocks | None:
     """Smaller blocks, or None if none can be split.
 
     A cut that has more than `roomy` blocks left, and far more than another, is waiting for the
-    bounds of that other to tighten. It sits this round out.
+    bounds of that other to tighten. It sits this round out. The `loosest` blocks, which hold the
+    lower bound down, are always split, and finely.
     """
-    layer, start, end = blocks
+    layer, start, end, since, until = blocks
     cuts = end - start + 1
     first = np.minimum(start, len(summary.counts) - 1)
     can_split = (cuts > 2) | ((cuts == 2) & (summary.low[first] == summary.high[first]))
@@ -108,6 +127,7 @@ def refined(blocks: Blocks, summary: Summary, roomy: int) -> Blocks | None:
     counts, totals = np.bincount(layer)[layer], np.bincount(layer, cuts)
     is_due = can_split & (counts <= max(roomy, 2 * counts[can_split].min()))
     pieces = np.where(is_due, np.clip(roomy // counts, 2, cuts), 1)
+    pieces = np.where(loosest & can_split, np.clip(pieces, np.minimum(8, cuts), cuts), pieces)
     if totals[1:] @ totals[:-1] <= _FEW_PAIRS:
         pieces = np.where(can_split, cuts, 1)
     parent = np.repeat(np.arange(len(layer)), pieces)
@@ -116,4 +136,4 @@ def refined(blocks: Blocks, summary: Summary, roomy: int) -> Blocks | None:
     ends = end[parent]
     inside = np.flatnonzero(piece[1:] > 0)
     ends[inside] = _closing(summary, starts[inside + 1])
-    return Blocks(layer[parent], starts, ends)
+    return Blocks(layer[parent], starts, ends, since[parent], until[parent])

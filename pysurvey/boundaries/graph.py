@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pysurvey.arrays import Floats, Ints
+from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.boundaries import arcs, paths
 from pysurvey.boundaries.blocks import Blocks
 from pysurvey.boundaries.problem import Problem
@@ -61,18 +61,25 @@ class Graph:
     """Call `set_price` first: the other methods work at that price."""
 
     def __init__(
-        self, problem: Problem, table: Floats, terms: Floats, blocks: Blocks, effort: Effort
+        self,
+        problem: Problem,
+        table: Floats,
+        terms: Floats,
+        blocks: Blocks,
+        price: float,
+        effort: Effort,
     ) -> None:
         is_wide = blocks.end > blocks.start
         self.block = np.repeat(np.arange(len(is_wide)), 1 + is_wide)
-        layer, start, end = blocks.only(self.block)
+        self._blocks, by_node = blocks, blocks.only(self.block)
+        layer, start, end = by_node[:3]
         self.at = np.where(np.append(False, self.block[1:] == self.block[:-1]), end, start)
         edges = _edges(problem, start, end) if is_wide.any() else np.zeros((len(start), 3))
-        layers = np.searchsorted(layer, np.arange(len(terms) + 2))
-        most = blocks.pairs()
+        first, last = by_node.predecessors()
+        most = int((last - first).sum())
         ends, rows = np.empty((most, 2), np.int64), np.empty((most, arcs.ARC_COLUMNS))
-        nodes = np.column_stack([start, end, self.at])
-        count = arcs.link(table, terms, layers, nodes, edges, ends, rows)
+        nodes = np.column_stack([start, end, self.at, layer, first, last])
+        count = arcs.link(table, terms, float(price), nodes, edges, ends, rows)
         self.ends, self.arcs = ends[:count], rows[:count]
         self.price, self._effort = 0.0, effort
         effort.done += _STEPS_PER_ARC * count
@@ -99,14 +106,29 @@ class Graph:
     def cuts(self, path: Ints) -> Ints:
         return self.at[self.ends[path[:-1], 1]]
 
+    def survivors(self, bound: float, keep: Bools) -> tuple[Blocks, Ints]:
+        """The blocks on a path under `bound` through nodes to `keep`, and their numbers."""
+        ends = self.ends[self._arcs_under(bound)]
+        tails, heads = self.block[ends[keep[ends].all(axis=1)]].T
+        blocks = self._blocks
+        since, until = np.full(len(blocks.end), blocks.end[-1]), np.full(len(blocks.end), -1)
+        np.minimum.at(since, heads, blocks.start[tails])
+        np.maximum.at(until, heads, blocks.end[tails])
+        since[0] = until[0] = 0
+        kept = np.flatnonzero(until >= 0)
+        return blocks._replace(since=since, until=until).only(kept), kept
+
+    def _arcs_under(self, bound: float) -> Ints:
+        reach, rest = self._best
+        through = reach[self.ends[:, 0]] + self._weights + rest[self.ends[:, 1]]
+        return np.flatnonzero(through < bound)
+
     def frontier(
         self, bound: float, budget: float, steps: float, backwards: bool = False
     ) -> Frontier | None:
         """The labels of all paths under `bound`; None if that takes too many steps or labels."""
         reach, rest = self._best
-        near = np.flatnonzero(
-            reach[self.ends[:, 0]] + self._weights + rest[self.ends[:, 1]] < bound
-        )
+        near = self._arcs_under(bound)
         ends = self.ends[near]
         if backwards:
             order = np.argsort(-ends[:, 0], kind="stable")

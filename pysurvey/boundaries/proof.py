@@ -19,6 +19,7 @@ TOLERANCE = 1e-11
 _PRICE_ROUNDS = 12
 _DESCENT_ROUNDS = 60
 _FEW_CUTS = 500
+_PROVEN = (None, np.empty(0, bool))
 
 
 class Goal(NamedTuple):
@@ -78,12 +79,12 @@ class Search:
         roomy = 3 * len(self.terms) + 16
         self._descend(blocks)
         while True:
-            self.blocks = self._narrowed(blocks)
+            self.blocks, loosest = self._narrowed(blocks)
             if self.blocks is None:
                 return
             announce(f"Proving the design optimal: {len(self.blocks.layer):,} ranges to check")
-            finer = refined(self.blocks, self.problem.summary, roomy)
-            if finer is None or finer.pairs() > MOST_ARCS or self.effort.is_spent():
+            finer = refined(self.blocks, loosest, self.problem.summary, roomy)
+            if finer is None or finer.arcs() > MOST_ARCS or self.effort.is_spent():
                 return
             blocks = finer
 
@@ -115,7 +116,7 @@ class Search:
                 steps /= 3
 
     def _graph(self, blocks: Blocks) -> Graph:
-        return Graph(self.problem, self.table, self.terms, blocks, self.effort)
+        return Graph(self.problem, self.table, self.terms, blocks, self.price, self.effort)
 
     def _try_path(self, graph: Graph, path: Ints) -> None:
         taken, points = np.empty(len(path)), np.empty((4, 2))
@@ -185,27 +186,30 @@ class Search:
             return 2 * right
         return (left + right) / 2
 
-    def _narrowed(self, blocks: Blocks) -> Blocks | None:
-        """One round: the blocks that may still hold a better design, or None if none does."""
+    def _narrowed(self, blocks: Blocks) -> tuple[Blocks | None, Bools]:
+        """The blocks that may still hold a better design, if any, and which set the lower bound."""
         corners = self.try_corners(blocks)
         is_exact = (blocks.start == blocks.end).all()
         graph = corners if is_exact else self._graph(blocks)
         attained, lowest = corners.through()[0], graph.set_price(self.price)
         if lowest >= self._bound():
-            return None
+            return _PROVEN
         self._note_priced(lowest)
-        keep = graph.through() < self._bound()
+        keep = np.ones(len(graph.at), bool)
         # Once the price is a coarser bound than the blocks are, count the units exactly.
         if self._bound() - attained >= attained - lowest:
             # Short of the last round this is only a short cut, and not worth a long wait.
             steps = math.inf if is_exact else 1e7 + 50 * len(graph.arcs)
             if self._settle(corners, attained, steps) and is_exact:
-                return None
-            keep = graph.through() < self._bound()
+                return _PROVEN
             if not is_exact:
-                keep &= self._promising(graph, steps)
-        kept = blocks.only(np.unique(graph.block[keep]))
-        return kept if len(np.unique(kept.layer)) > len(self.terms) else None
+                keep = self._promising(graph, steps)
+        survivors, kept = graph.survivors(self._bound(), keep)
+        if len(np.unique(survivors.layer)) <= len(self.terms):
+            return _PROVEN
+        loosest = np.zeros(len(blocks.layer), bool)
+        loosest[graph.block[graph.ends[graph.shortest_path(), 1]]] = True
+        return survivors, loosest[kept]
 
     def _settle(self, graph: Graph, attained: float, steps: float) -> bool:
         """Find the best design of a graph of single cuts. False if that is too much work."""

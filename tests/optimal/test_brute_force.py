@@ -89,7 +89,7 @@ def widest_blocks(problem, lowest, highest):
     """Every cut on its own, so that no bound on a block is relied on."""
     cuts = [[0], *map(range, lowest, highest + 1), [len(problem.summary.counts)]]
     layer = np.repeat(np.arange(len(cuts)), [len(each) for each in cuts])
-    return blocks.Blocks(layer, np.concatenate(cuts), np.concatenate(cuts))
+    return blocks.Blocks.of(layer, np.concatenate(cuts), np.concatenate(cuts))
 
 
 def check_against_single_cuts(seed, most_units=300):
