@@ -46,15 +46,25 @@ def for_size(a: Floats, lower: Ints, upper: Ints, n: int) -> Ints:
 
 
 def for_budget(
-    a: Floats, lower: Ints, upper: Ints, costs: Floats, budget: float, sizes: Ints | None = None
+    a: Floats,
+    lower: Ints,
+    upper: Ints,
+    costs: Floats,
+    budget: float,
+    sizes: Ints | None = None,
+    effort: float = 1.0,
 ) -> Allocation:
-    """The least V with sum c_h n_h <= budget. With no `sizes`, V is sum a_h / n_h."""
+    """The least V with sum c_h n_h <= budget. With no `sizes`, V is sum a_h / n_h.
+
+    `effort` scales the work that the knapsack may take.
+    """
     grain = cost_grain(costs)
     budget *= 1 + ROUNDING
     if grain:
         costs, budget = np.round(costs / grain), math.floor(budget / grain)
     problem = _Problem(a, costs, lower, np.where(a > 0, upper, lower), sizes)
-    return _knapsack(problem, problem.on_path(problem.scale_for_budget(budget)), budget, 1, 0.0)
+    start = problem.on_path(problem.scale_for_budget(budget))
+    return _knapsack(problem, start, budget, 1, 0.0, effort)
 
 
 def for_variance(
@@ -65,7 +75,7 @@ def for_variance(
     costs = np.round(costs / grain) if grain else costs
     problem = _Problem(a, costs, lower, np.where(a > 0, upper, lower), sizes)
     start = problem.on_path(problem.scale_for_variance(limit))
-    return _knapsack(problem, start, limit * (1 + ROUNDING), -1, float(bool(grain)))
+    return _knapsack(problem, start, limit * (1 + ROUNDING), -1, float(bool(grain)), 1.0)
 
 
 def real_for_budget(
@@ -173,7 +183,7 @@ class _Move(NamedTuple):
 
 
 def _knapsack(
-    problem: _Problem, counts: Ints, limit: float, spend: int, grain: float
+    problem: _Problem, counts: Ints, limit: float, spend: int, grain: float, effort: float
 ) -> Allocation:
     """`spend` is 1 if the cost is limited and -1 if V is. Values are multiples of `grain`."""
 
@@ -196,7 +206,8 @@ def _knapsack(
             counts[move.stratum] -= move.step
             break
     value, use = measure()
-    chosen, bound = _best_moves(value, use - limit, (moves(spend), moves(-spend)), grain)
+    queues = moves(spend), moves(-spend)
+    chosen, bound = _best_moves(value, use - limit, queues, grain, effort)
     for move in chosen:
         counts[move.stratum] += move.step
     if bound is None:
@@ -205,7 +216,11 @@ def _knapsack(
 
 
 def _best_moves(
-    value: float, excess: float, queues: tuple[Iterator[_Move], Iterator[_Move]], grain: float
+    value: float,
+    excess: float,
+    queues: tuple[Iterator[_Move], Iterator[_Move]],
+    grain: float,
+    effort: float,
 ) -> tuple[list[_Move], float | None]:
     """The best subset of moves that spend (the first queue) and that save, taken in turns.
 
@@ -222,7 +237,7 @@ def _best_moves(
         bounds = np.where(excesses > 0, over, values + excesses * (gain or 0.0))
         alive = np.flatnonzero(bounds < best * (1 - ROUNDING) - grain * (1 - 1e-6))
         work += max(len(alive), _STEP_STATES)
-        if not alive.size or work > _MOST_STATES:
+        if not alive.size or work > effort * _MOST_STATES:
             break
         side = len(history) % 2 if all(heads) else int(heads[0] is None)
         move, heads[side] = heads[side], next(queues[side], None)

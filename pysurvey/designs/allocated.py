@@ -58,18 +58,23 @@ class Grouping(Record):
 class Precision(Record):
     """One entry for each estimated total: of a study variable, overall (None) or in a domain.
 
-    `best` is the CV if the same sample size or cost were allocated for that total alone. A CV is
-    NaN where the total is zero, and a limit where there is none.
+    `errors` are standard errors, and `best_errors` what they would be if the same sample size or
+    cost were allocated for that total alone. Unknown totals and absent CV `limits` are NaN.
     """
 
     kind = "precision"
 
     variables: tuple[str, ...]
     domains: tuple[Label | None, ...]
-    cv: Floats
-    best: Floats
+    totals: Floats
+    errors: Floats
+    best_errors: Floats
     limits: Floats
     binds: Bools
+
+    def relative(self, errors: Floats) -> Floats:
+        """A total of zero has no CV."""
+        return errors / np.where(self.totals == 0, np.nan, np.abs(self.totals))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -82,6 +87,7 @@ class AllocatedDesign(StratifiedDesign):
         The anticipated CV of each study variable's total, overall and by domain.
     precision
         A DataFrame of those CVs, beside their limits and the best that each could have alone.
+        Where a total is zero or not known, it gives standard errors too.
     minimum, maximum
         The bounds that held for each stratum's sample size.
     cost
@@ -138,7 +144,12 @@ class AllocatedDesign(StratifiedDesign):
         columns: dict[str, Any] = {"variable": list(found.variables)}
         if self.domain_cv:
             columns["domain"] = pd.Series(found.domains, dtype=object)
-        columns |= {"cv": found.cv, "best_cv": found.best}
+        columns |= {
+            "cv": found.relative(found.errors),
+            "best_cv": found.relative(found.best_errors),
+        }
+        if np.isnan(columns["cv"]).any():
+            columns |= {"se": found.errors, "best_se": found.best_errors}
         if not np.isnan(found.limits).all():
             columns |= {"limit_cv": found.limits, "binds": found.binds}
         return pd.DataFrame(columns)
@@ -183,7 +194,8 @@ class AllocatedDesign(StratifiedDesign):
     @property
     def _cvs(self) -> list[tuple[str, Label | None, float]]:
         found = self.anticipated
-        return list(zip(found.variables, found.domains, found.cv.tolist(), strict=True))
+        cvs = found.relative(found.errors).tolist()
+        return list(zip(found.variables, found.domains, cvs, strict=True))
 
     @property
     def _labels(self) -> tuple[Label, ...]:

@@ -1,0 +1,251 @@
+"""Search the cuts of a size measure for several study variables (Aoyama's sections 3 and 4).
+
+Shortest paths under changing prices find the regions worth a look. A local search with a fixed
+seed then moves cuts and whole numbers n_h together. Small problems are listed in full instead.
+"""
+
+import math
+from collections.abc import Callable
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from pysurvey.allocation import generalized, separable
+from pysurvey.allocation.ranges import Paths, Ranges, least_priced_cost, summed
+from pysurvey.allocation.search import Box, Patience, cheapest_counts
+from pysurvey.arrays import Floats, Ints
+from pysurvey.progress import announce
+
+_GRID = 300
+_MOST_LISTED = 20_000_000  # Covariances, over all designs.
+_LIMIT = 1 + separable.ROUNDING / 2
+Score = Callable[[Floats], Floats]
+
+
+class Plan(NamedTuple):
+    """A design, its score (lower is better), and the prices that led to it."""
+
+    score: float
+    edges: Ints
+    counts: Ints
+    prices: Floats
+
+    @property
+    def n(self) -> int:
+        return int(self.counts.sum())
+
+
+def least_determinant(ranges: Ranges, start: Ints, n: int, patience: Patience) -> tuple[Plan, bool]:
+    """The best design found, and whether it is proven best. All pairs of variables matter."""
+    width = ranges.means.shape[1]
+
+    def score(entries: Floats) -> Floats:
+        return generalized.log_determinant(entries.reshape(*entries.shape[:-1], width, width))
+
+    def tangent(edges: Ints, counts: Ints) -> Floats:
+        root = generalized.whitener(ranges.covariances(edges, counts).reshape(width, width))
+        return (root @ root.T).ravel()
+
+    def settled(edges: Ints, prices: Floats) -> Plan:
+        (sizes, entries), box = ranges.of(edges), _box(ranges, edges)
+        counts = separable.for_size(np.maximum(entries @ prices, 0), box.lower, box.upper, n)
+        return Plan(
+            float(score(summed(sizes, entries, counts))), edges, counts, tangent(edges, counts)
+        )
+
+    if listed := _listed(ranges, n, score):
+        return listed, ranges.is_accurate(listed.edges, listed.counts)
+    grid = ranges.grid(min(_GRID, ranges.most_points), start)
+    paths, plans = Paths(ranges, grid, grid), {}
+    for prices in (np.eye(width).ravel(), *(np.diag(row).ravel() for row in np.eye(width)[:8])):
+        plan = settled(start, prices)._replace(prices=prices)
+        for factor in (1, 1, 1, 1, 0.5, 2):
+            edges = paths.cheapest(factor * _per_unit(ranges, plan))[0]
+            plan = plans[tuple(edges)] = settled(edges, plan.prices)
+        if not patience.left:
+            break
+    search, best = _Local(ranges, score, patience), []
+    for plan in _diverse(ranges, sorted(plans.values(), key=lambda plan: plan.score)):
+        for _ in range(2):
+            plan = search.improved(plan._replace(prices=tangent(plan.edges, plan.counts)), n, 0.0)
+        best.append(plan)
+    return min(best, key=lambda plan: plan.score), False
+
+
+def least_size(ranges: Ranges, start: Ints, patience: Patience) -> tuple[Plan, int]:
+    """The smallest sample found that keeps each variance within 1, and a lower bound on its n."""
+    from pysurvey.allocation.limits import least_cost
+
+    def score(variances: Floats) -> Floats:
+        return variances.max(axis=-1)
+
+    def settled(edges: Ints, prices: Floats) -> Plan:
+        counts = least_cost(ranges.of(edges)[1].T, _box(ranges, edges), Patience(0.0, 1.0)).counts
+        return Plan(float(score(ranges.covariances(edges, counts))), edges, counts, prices)
+
+    def order(plan: Plan) -> tuple[int, float]:
+        return plan.n, plan.score
+
+    def shrunk(plan: Plan) -> Plan:
+        while plan.n > fewest:
+            found = search.improved(plan._replace(score=math.inf), plan.n - 1, 1.0)
+            if found.score > _LIMIT:
+                break
+            plan = min(found, settled(found.edges, found.prices), key=order)
+        return plan
+
+    search, fewest = _Local(ranges, score, patience), ranges.strata * ranges.min_sample
+    market = _Market(ranges)
+    best = settled(start, market.prices)
+    for _ in range(2):  # The second grid is dense about the best cuts.
+        found = market.settle(best.edges, patience)
+        plans = sorted((settled(edges, market.prices) for edges in found), key=order)
+        best = min([best, *map(shrunk, _diverse(ranges, plans))], key=order)
+    while listed := best.n > fewest and _listed(ranges, best.n - 1, score):
+        if listed.score > _LIMIT:
+            fewest = best.n if ranges.is_accurate(best.edges, best.counts) else fewest
+            break
+        best = listed._replace(prices=best.prices)
+    tied = _listed(ranges, best.n, score) or search.improved(best, best.n, 1.0)
+    best = min(best, tied, key=order)
+    if best.n > fewest and ranges.is_accurate(best.edges, best.counts):
+        announce("Choosing cuts: bounding the least sample size")
+        offset = market.prices.sum() * (1 + 1e-8) + 1e-8 * best.n
+        bound = least_priced_cost(ranges, market.prices, best.edges, best.n - 0.999 + offset)
+        fewest = max(fewest, math.ceil(bound - offset))
+    return best, min(fewest, best.n)
+
+
+def _box(ranges: Ranges, edges: Ints) -> Box:
+    sizes = np.diff(ranges.below[edges])
+    return Box(sizes, np.full(len(sizes), ranges.min_sample), sizes, np.ones(len(sizes)))
+
+
+def _per_unit(ranges: Ranges, plan: Plan) -> Floats:
+    """The plan's prices, scaled so that a unit at its margin gains 1."""
+    sizes, entries = ranges.of(plan.edges)
+    gains = (entries @ plan.prices / plan.counts / (plan.counts + 0.5))[plan.counts < sizes]
+    return plan.prices / max(gains.max(initial=0.0), 1e-100)
+
+
+def _diverse(ranges: Ranges, plans: list[Plan]) -> list[Plan]:
+    """The first few plans whose strata differ clearly in size."""
+    chosen: list[Plan] = []
+    for plan in plans:
+        shapes = np.log([np.diff(ranges.below[each.edges]) for each in (plan, *chosen)])
+        if (np.abs(shapes[1:] - shapes[0]).max(axis=1) > 0.2).all():
+            chosen.append(plan)
+    return chosen[:3]
+
+
+def _listed(ranges: Ranges, n: int, score: Score) -> Plan | None:
+    """The best of all cuts and all allocations of n, if they are few enough to try."""
+    strata, classes, free = ranges.strata, len(ranges.counts), n - ranges.strata * ranges.min_sample
+    cuts, splits = math.comb(classes - 1, strata - 1), math.comb(free + strata - 1, strata - 1)
+    work = (cuts + 20) * (splits + 20) * max(ranges.scatter.shape[1], strata)
+    if work > _MOST_LISTED or not (ranges.exact or strata == 1):
+        return None
+
+    def partitions(total: int) -> Ints:
+        return np.array([(0, *inner, total) for inner in combinations(range(1, total), strata - 1)])
+
+    edges = ranges.valid(partitions(classes))
+    sizes, entries = ranges.of(edges)
+    allocations = np.diff(partitions(free + strata)) - 1 + ranges.min_sample
+    rows, columns = np.nonzero((allocations <= sizes[:, None]).all(axis=2))
+    step, scores = 1 + 1_000_000 // entries[0].size, []
+    for first in range(0, len(rows), step):
+        row, column = rows[first : first + step], columns[first : first + step]
+        scores.append(score(summed(sizes[row], entries[row], allocations[column])))
+    every = np.concatenate(scores)
+    at = every.argmin()
+    return Plan(float(every[at]), edges[rows[at]], allocations[columns[at]], np.empty(0))
+
+
+class _Market:
+    """Prices for the variances that give the highest lower bound on n, by cutting planes."""
+
+    def __init__(self, ranges: Ranges) -> None:
+        self.ranges, width = ranges, ranges.scatter.shape[1]
+        self.sizes, self.variances = [float(ranges.below[-1])], [np.zeros(width)]  # A census.
+        self.prices = np.full(width, math.sqrt(ranges.below[-1]) / width)
+
+    def settle(self, about: Ints, patience: Patience) -> list[Ints]:
+        """Adjust the prices on a grid of cuts. Returns the edges of the last paths."""
+        from scipy.optimize import linprog
+
+        grid = self.ranges.grid(min(_GRID, self.ranges.most_points), about)
+        paths, found = Paths(self.ranges, grid, grid), []
+        prices, bound = self.prices, -math.inf
+        for _ in range(80):
+            edges, counts, cost = paths.cheapest(prices)
+            if cost - prices.sum() > bound:
+                self.prices, bound = prices, cost - prices.sum()
+            found.append(tuple(edges))
+            self.sizes.append(counts.sum())
+            self.variances.append(np.minimum(self.ranges.covariances(edges, counts), 1e9))
+            rows = np.transpose(self.variances)
+            mix = linprog(self.sizes, rows, np.ones(len(rows)), np.ones((1, rows.shape[1])), [1])
+            if not mix.success or mix.fun - bound < 0.01 + 1e-6 * bound or not patience.left:
+                break
+            prices = 0.4 * self.prices + 0.6 * np.maximum(-mix.ineqlin.marginals, 0)
+        return [np.array(edges) for edges in list(dict.fromkeys(reversed(found)))[:8]]
+
+
+class _Local:
+    """Try many nearby designs at once, and move to the best, until none is better."""
+
+    def __init__(self, ranges: Ranges, score: Score, patience: Patience) -> None:
+        self.ranges, self.score, self.patience = ranges, score, patience
+        self.random = np.random.RandomState(0)  # NumPy freezes this stream.
+        self.tries = int(np.clip(200_000 // (ranges.strata * ranges.scatter.shape[1]), 50, 800))
+
+    def improved(self, plan: Plan, n: int, unrest: float) -> Plan:
+        """A design of at most n units. With `unrest`, the prices move too."""
+        idle = 0
+        for _ in range(150):
+            if idle > 4 + self.ranges.strata or not self.patience.left:
+                break
+            announce(f"Choosing cuts: trying designs of {n:,} units")
+            edges = self._near(plan.edges)
+            sizes, entries = self.ranges.of(edges)
+            prices = plan.prices + 1e-3 * unrest * plan.prices.max() + 1e-100 * unrest
+            prices = prices * np.exp(unrest * self._noise(len(edges), len(prices), 1e-3, 2))
+            a = np.maximum(np.einsum("bhf,bf->bh", entries, prices), 0)
+            counts = self._allocations(
+                a * np.exp(self._noise(len(a), a.shape[1], 1e-4, 10 / (n + 10))), sizes, n
+            )
+            scores = self.score(summed(sizes, entries, counts))
+            at = scores.argmin()
+            idle = 0 if scores[at] < plan.score - 1e-6 else idle + 1
+            if scores[at] < plan.score:
+                plan = Plan(float(scores[at]), edges[at], counts[at], prices[at])
+        return plan
+
+    def _noise(self, rows: int, columns: int, least: float, most: float) -> Floats:
+        """Normal noise whose scale differs from row to row."""
+        scales = least * (most / least) ** self.random.random_sample((rows, 1))
+        return scales * self.random.standard_normal((rows, columns))
+
+    def _near(self, edges: Ints) -> Ints:
+        widths = np.diff(edges)
+        reach = np.minimum(widths[:-1], widths[1:]) + 3
+        shape = self.tries, len(reach)
+        steps = self._noise(*shape, 0.5 / reach.max(initial=1), 1) * reach
+        steps += 0.7 * self.random.standard_normal(shape)
+        moving = self.random.random_sample(shape) < self.random.random_sample((self.tries, 1))
+        near = np.tile(edges, (self.tries + 1, 1))
+        near[1:, 1:-1] += (steps * moving).round().astype(np.int64)
+        return self.ranges.valid(np.sort(np.clip(near, 0, edges[-1]), axis=1))
+
+    def _allocations(self, a: Floats, sizes: Ints, n: int) -> Ints:
+        """For each row, the least sum of a / n_h, by bisection on the price of a unit."""
+        a = a / np.maximum(a.max(axis=1, keepdims=True), 1e-300) + 1e-24
+        cheap, dear = np.full((len(a), 1), -110.0), np.zeros((len(a), 1))
+        for _ in range(12 + int(n).bit_length()):
+            middle = (cheap + dear) / 2
+            counts = cheapest_counts(a, np.exp(middle), self.ranges.min_sample, sizes)
+            over = counts @ np.ones((a.shape[1], 1), np.int64) > n
+            cheap, dear = np.where(over, middle, cheap), np.where(over, dear, middle)
+        return cheapest_counts(a, np.exp(dear), self.ranges.min_sample, sizes)

@@ -1,0 +1,143 @@
+"""Choose, among the units near the margin, the cheapest that cover what each limit still needs.
+
+Two searches: a quick beam, and SciPy's mixed-integer solver (HiGHS), which can prove its answer.
+"""
+
+import ctypes
+import math
+import os
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize, sparse
+
+from pysurvey.arrays import Bools, Floats, Ints
+
+_STANDARD_OUTPUT = 1
+_redirecting = threading.Lock()
+
+
+class Margin(NamedTuple):
+    """Undecided units, those of least doubt last. With none of them, the allocation is `base`.
+
+    Unit i raises stratum `strata[i]` to `places[i]`, for `costs[i]`, and lowers the variances by
+    `gains[:, i]`. Together they must fall by `needed`. The margin is `complete` if every allocation
+    that beats the best so far is among its choices.
+    """
+
+    base: Ints
+    strata: Ints
+    places: Ints
+    costs: Floats
+    gains: Floats
+    needed: Floats
+    complete: bool
+
+    def counts(self, taken: Bools) -> Ints:
+        return self.base + np.bincount(self.strata[taken], minlength=len(self.base))
+
+
+def beam(margin: Margin, start: Ints, prices: Floats, width: int) -> Ints | None:
+    """Reverse one unit of `start` after another, and keep the `width` most promising choices.
+
+    Promise is the cost plus what is still needed at these `prices`.
+    """
+    taken = margin.places <= start[margin.strata]
+    signs = np.where(taken, -1.0, 1.0)
+    needs = (margin.needed - margin.gains @ taken)[None] * prices
+    costs, history = np.zeros(1), []
+    best, found = math.inf, None
+    for unit, sign in enumerate(signs):
+        needs = np.vstack([needs, needs - sign * prices * margin.gains[:, unit]])
+        costs = np.append(costs, costs + sign * margin.costs[unit])
+        lacking = np.maximum(needs, 0) @ np.ones(len(prices))
+        covered = np.where(lacking == 0, costs, np.inf)
+        if covered.min() < best:
+            best, found = covered.min(), (unit, int(covered.argmin()))
+        kept = np.argsort(costs + lacking)[:width]
+        history.append((len(costs) // 2, kept))
+        needs, costs = needs[kept], costs[kept]
+    if found is None:
+        return None
+    last, state = found
+    for unit in range(last, -1, -1):
+        flipped, state = divmod(state, history[unit][0])
+        taken[unit] ^= bool(flipped)
+        state = history[unit - 1][1][state] if unit else 0
+    return margin.counts(taken)
+
+
+class Outcome(NamedTuple):
+    """The best choice found, a lower bound on its units' cost, and whether the search ended."""
+
+    counts: Ints | None
+    bound: float
+    finished: bool
+
+
+def programme(margin: Margin, rejected: list[Ints], nodes: int, seconds: float) -> Outcome:
+    """Search with HiGHS, for a choice that exceeds each `rejected` one in some stratum.
+
+    The whole-number variables are the strata's sums of units. Branching on those is far quicker
+    than on single units, which the falling gains put in order anyway.
+    """
+    gains, needed = margin.gains[margin.needed > 0], margin.needed[margin.needed > 0]
+    if not len(needed):
+        return Outcome(margin.base, 0.0, True)
+    if (gains.sum(axis=1) < needed * (1 - 1e-9)).any():
+        return Outcome(None, math.inf, True)
+    gains = np.minimum(gains, needed[:, None])
+    scale, units = gains.max(axis=1), len(margin.strata)
+    served, first, member = np.unique(margin.strata, return_index=True, return_inverse=True)
+    sums = sparse.csr_array((np.ones(units), (member, np.arange(units))))
+    rows = np.vstack(
+        [gains / scale[:, None], *(margin.places > r[margin.strata] for r in rejected)]
+    )
+    matrix = sparse.block_array(
+        [[sums, -sparse.eye_array(len(served))], [sparse.csr_array(rows), None]]
+    )
+    low = np.r_[np.zeros(len(served)), needed / scale, np.ones(len(rejected))]
+    with _redirecting, _filtered_output():
+        found = optimize.milp(
+            np.r_[np.zeros(units), margin.costs[first]],
+            integrality=np.r_[np.full(units, bool(rejected)), np.ones(len(served))],
+            bounds=(0, np.r_[np.ones(units), np.bincount(member)]),
+            constraints=(matrix, low, np.where(np.arange(len(low)) < len(served), 0, np.inf)),
+            options={
+                "mip_rel_gap": 0,
+                "node_limit": nodes,
+                "time_limit": seconds,
+                "presolve": False,
+            },
+        )
+    if found.x is None:
+        return Outcome(None, math.inf if found.status == 2 else 0.0, found.status == 2)
+    counts = margin.base.copy()
+    counts[served] += np.round(found.x[units:]).astype(np.int64)
+    if found.success:
+        return Outcome(counts, float(margin.costs[first] @ (counts - margin.base)[served]), True)
+    return Outcome(counts, found.mip_dual_bound - 1e-5, False)  # Less the solver's tolerance.
+
+
+@contextmanager
+def _filtered_output() -> Iterator[None]:
+    """HiGHS prints stray lines whatever its options say. Drop those, and pass on all others."""
+    try:
+        held, real = tempfile.TemporaryFile(), os.dup(_STANDARD_OUTPUT)  # noqa: SIM115
+    except OSError:  # There is no standard output, or nowhere to hold it.
+        yield
+        return
+    with held, os.fdopen(real, "wb") as output:
+        os.dup2(held.fileno(), _STANDARD_OUTPUT)
+        try:
+            yield
+        finally:
+            with suppress(OSError, AttributeError):
+                ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)
+            os.dup2(real, _STANDARD_OUTPUT)
+            held.seek(0)
+            output.writelines(line for line in held if not line.startswith(b"Highs"))

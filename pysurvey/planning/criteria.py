@@ -1,0 +1,308 @@
+"""Allocate by each criterion, and describe what every total gets from the allocation."""
+
+import math
+from bisect import bisect_left
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pysurvey.allocation import generalized, separable
+from pysurvey.allocation.determinant import least_determinant
+from pysurvey.allocation.search import LIMIT, Box, Patience, meets
+from pysurvey.allocation.separable import ROUNDING, Allocation
+from pysurvey.arrays import Bools, Floats, Ints
+from pysurvey.designs.allocated import AllocatedDesign, Precision
+from pysurvey.designs.wording import percent
+from pysurvey.errors import SurveyError, listing, plural, quoted
+from pysurvey.options import Target, real
+from pysurvey.planning.allocate_options import check_target, cv_limits, named, variable_weights
+from pysurvey.planning.spread import Spread
+from pysurvey.planning.spread_table import leading
+
+CRITERIA = (
+    "generalized_variance",
+    "bethel",
+    "weighted",
+    "neyman",
+    "proportional",
+    "equal",
+    "power",
+)
+MOST_DETERMINANT_VARIABLES = 100
+_WIDE_GAP = 0.01
+
+
+@dataclass(frozen=True, kw_only=True)
+class Goal:
+    """What was asked for. With a CV `target`, the limits are in `cv` and `domain_cv`."""
+
+    criterion: str
+    target: Target
+    patience: Patience
+    method: str = "optimal"
+    cv: Any = None
+    domain_cv: Any = None
+    weights: Any = None
+    power: Any = None
+
+
+class Found(NamedTuple):
+    """An allocation to the sampled strata."""
+
+    counts: Ints
+    gap: float | None = 0.0
+    binds: Bools | None = None
+    shares: Floats | None = None
+    log_determinant: float | None = None
+
+
+class Allocator:
+    """One problem, on the sampled strata. Row j of `a` belongs to `estimands[j]`."""
+
+    def __init__(self, spread: Spread, box: Box, goal: Goal) -> None:
+        check_target(spread, box, goal.target)
+        self.spread, self.goal, self.bounds = spread, goal, box
+        self.box = box.only(spread.sampled)
+        if goal.target.kind == "n":
+            self.box = self.box._replace(costs=np.ones(len(self.box.costs)))
+        self.estimands, a, self.totals = spread.estimands()
+        self.a = a[:, spread.sampled]
+        self.limits = np.full(len(a), np.nan)
+        if goal.target.kind == "cv":
+            self.limits = cv_limits(self.estimands, goal.cv, goal.domain_cv)
+
+    def solve(self) -> Found:
+        criterion = self.goal.criterion
+        if criterion == "generalized_variance":
+            return self._determinant()
+        if criterion in ("proportional", "equal", "power"):
+            return self._rule()
+        if self.goal.target.kind == "cv":
+            from pysurvey.allocation.limits import least_cost
+
+            counts, gap, binds = least_cost(self.scaled_to_limits(), self.box, self.goal.patience)
+            return Found(counts, gap, binds)
+        if criterion == "neyman":
+            return Found(*self._best_for(self.a[0]))
+        weights = variable_weights(self.spread.study, self.goal.weights)
+        rows = np.flatnonzero(weights)
+        return Found(*self._best_for(weights[rows] @ self._relative(rows)))
+
+    def scaled_to_limits(self) -> Floats:
+        """The rows of `a` for which a limit is 1; zeros where there is none."""
+        rows = np.flatnonzero(self.limits > 0)
+        scaled = np.zeros_like(self.a)
+        # Below this, a limit asks for a census as surely as at it.
+        scaled[rows] = self._relative(rows) / np.maximum(self.limits[rows, None], 1e-60) ** 2
+        least = scaled @ separable.shortfall(self.box.upper, self.box.sizes)
+        if least.max() > LIMIT:
+            j = int(least.argmax())
+            capped = self._everywhere((self.box.upper < self.box.sizes) & (scaled[j] > 0))
+            raise SurveyError(
+                f"A CV of {percent(self.limits[j])} for {self.estimands[j]} cannot be reached: "
+                f"with {named(self.spread, capped)} at max_per_stratum, it is still "
+                f"{percent(self._errors(self.box.upper)[j] / abs(self.totals[j]))}. "
+                "Raise that bound, or loosen the limit."
+            )
+        return scaled
+
+    def design(
+        self, found: Found, *, costed: bool, convention: str, cautions: list[str]
+    ) -> AllocatedDesign:
+        counts = self._everywhere(found.counts)
+        gap = found.gap if found.gap is not None and math.isfinite(found.gap) else None
+        return AllocatedDesign(
+            method=self.goal.method,
+            target=self._target_text(),
+            gap=None if gap is None else float(gap),
+            id=self.spread.id,
+            fingerprint=self.spread.fingerprint,
+            warnings=(*cautions, *self._cautions(found)),
+            sizes=self.spread.sizes,
+            allocation=counts,
+            placement=self.spread.placement,
+            criterion=self.goal.criterion,
+            minimum=self.bounds.lower,
+            maximum=self.bounds.upper,
+            anticipated=self._precision(found),
+            cost=float(self.bounds.costs @ counts) if costed else None,
+            log_determinant=None if found.log_determinant == -math.inf else found.log_determinant,
+            shares=None if found.shares is None else self._everywhere(found.shares),
+            convention=convention,
+        )
+
+    def _everywhere(self, values: Any) -> Any:
+        full = np.zeros(len(self.spread.sizes), values.dtype)
+        full[self.spread.sampled] = values
+        return full
+
+    def _errors(self, counts: Ints) -> Floats:
+        return np.sqrt(self.a @ separable.shortfall(counts, self.box.sizes))
+
+    def _best_for(self, a: Floats) -> Allocation:
+        sizes, lower, upper, costs = self.box
+        if self.goal.target.kind == "n":
+            return Allocation(separable.for_size(a, lower, upper, int(self.goal.target.value)))
+        return separable.for_budget(a, lower, upper, costs, self.goal.target.value, sizes)
+
+    def _relative(self, rows: Ints) -> Floats:
+        """These rows of `a` over their squared totals. A variable that is all zeros is exact."""
+        for j in rows:
+            self._check_mean(j)
+            if self.totals[j] == 0 and self.a[j].any():
+                raise SurveyError(
+                    f"The total of {self.estimands[j]} is 0, so it has no CV. Leave it out, or "
+                    'use criterion="generalized_variance", which needs no totals.'
+                )
+        totals = np.where(self.totals[rows] == 0, 1.0, self.totals[rows])[:, None]
+        return self.a[rows] / totals / totals
+
+    def _check_mean(self, j: int) -> None:
+        if np.isnan(self.totals[j]):
+            y = self.estimands[j].variable
+            raise SurveyError(
+                f"This criterion needs the mean of {quoted(y)} in each stratum. "
+                f"Give the table a column {quoted(f'mean_{y}')}, or with arrays give means=."
+            )
+
+    def _rule(self) -> Found:
+        """Follow a rule's shares q_h: the least sum of q_h^2 / n_h at each sample size."""
+        (sizes, lower, upper, costs), (kind, value) = self.box, self.goal.target
+        shares = sizes * 1.0 if self.goal.criterion == "proportional" else np.ones(len(sizes))
+        if self.goal.criterion == "power":
+            shares = self._stratum_totals() ** real(
+                "power", 0.5 if self.goal.power is None else self.goal.power, 0, 1
+            )
+        # Ties go to the larger stratum, at every sample size alike.
+        ranks = np.argsort(np.argsort(-sizes, kind="stable"))
+        a = (shares / (shares.max() or 1)) ** 2 * (1 - 1e-14 * ranks)
+
+        def at(n: int) -> Ints:
+            return separable.for_size(a, lower, upper, n)
+
+        possible = range(lower.sum(), upper.sum() + 1)
+        if kind == "n":
+            return Found(at(int(value)))
+        if kind == "budget":
+            most = value * (1 + ROUNDING)
+            over = bisect_left(possible, True, key=lambda n: float(costs @ at(n)) > most)
+            return Found(at(possible[over - 1]))
+        scaled = self.scaled_to_limits()
+
+        def missed(n: int) -> Bools:
+            return ~meets(scaled, at(n), sizes)
+
+        first = bisect_left(possible, True, key=lambda n: not missed(n).any())
+        return Found(at(possible[first]), binds=missed(possible[max(first - 1, 0)]))
+
+    def _stratum_totals(self) -> Floats:
+        self._check_mean(0)
+        totals = self.spread.sizes * self.spread.moments.means[:, 0] * self.spread.sampled
+        if (totals < 0).any():
+            raise SurveyError(
+                f"The total of {self.estimands[0]} is negative in "
+                f"{named(self.spread, totals < 0)}. Power allocation needs totals of 0 or more: "
+                'use criterion="neyman".'
+            )
+        return totals[self.spread.sampled]
+
+    def _determinant(self) -> Found:
+        matrices, box = self.spread.matrices[self.spread.sampled], self.box
+        budget = min(self.goal.target.value, float(box.costs @ box.upper))
+        is_census = budget * (1 + ROUNDING) >= float(box.costs @ box.sizes)
+        check_regular(
+            matrices if is_census else matrices[box.lower < box.sizes], self.spread.study, is_census
+        )
+        if len(self.spread.study) == 1:
+            counts, gap = self._best_for(self.a[0])
+        else:
+            counts, gap = least_determinant(matrices, box, budget, self.goal.patience)
+        value, shares = float(generalized.value(matrices, counts, box.sizes)), None
+        if self.goal.method == "aoyama":
+            shares = generalized.aoyama_shares(matrices, box.costs)
+            counts, best = self._best_for(shares**2 * box.costs).counts, value
+            value = float(generalized.value(matrices, counts, box.sizes))
+            excess = 0.0 if value == best else value - best + math.log1p(gap)
+            gap = math.expm1(max(excess, 0.0)) if excess < 700 else math.inf
+        return Found(counts, gap, shares=shares, log_determinant=value)
+
+    def _precision(self, found: Found) -> Precision:
+        sizes, lower, upper, costs = self.box
+        budget = (
+            self.goal.target.value
+            if self.goal.target.kind == "budget"
+            else float(costs @ found.counts)
+        )
+        errors, best = self._errors(found.counts), []
+        for j, a in enumerate(self.a):
+            effort = 0.3 / len(self.spread.study) if j < len(self.spread.study) else 0.002
+            counts = separable.for_budget(a, lower, upper, costs, budget, sizes, effort).counts
+            best.append(math.sqrt(separable.variance(a, counts, sizes)))
+        several = len(self.spread.domains) > 1
+        return Precision(
+            variables=tuple(each.variable for each in self.estimands),
+            domains=tuple(
+                f"{each.column} | {each.label}" if several and each.column else each.label
+                for each in self.estimands
+            ),
+            totals=self.totals,
+            errors=errors,
+            best_errors=np.minimum(best, errors),
+            limits=self.limits,
+            binds=np.zeros(len(errors), bool) if found.binds is None else found.binds,
+        )
+
+    def _target_text(self) -> str:
+        if self.goal.target.kind != "cv":
+            return str(self.goal.target)
+        rows, width = np.flatnonzero(self.limits > 0), len(self.spread.study)
+        overall = [f"{percent(self.limits[j])} for {self.estimands[j]}" for j in rows[rows < width]]
+        parts = [f"a CV of {listing(overall)}"] if overall else []
+        if by_domain := int((rows >= width).sum()):
+            parts.append(f"{plural(by_domain, 'CV limit')} by domain")
+        return ", and ".join(parts)
+
+    def _cautions(self, found: Found) -> list[str]:
+        if found.log_determinant == -math.inf and (found.counts < self.box.sizes).any():
+            return [
+                "The determinant is 0: the strata that are taken whole give some variable, or some "
+                "combination of them, exactly. The criterion then cannot tell a good allocation of "
+                'the rest from a bad one. Check the CVs, or use criterion="weighted".'
+            ]
+        if self.goal.method == "optimal" and found.gap is not None and found.gap > _WIDE_GAP:
+            return [
+                f"The allocation is the best that was found, but no proof puts it within "
+                f"{percent(_WIDE_GAP)} of the optimum. A longer time_limit may narrow the gap."
+            ]
+        return []
+
+
+def check_regular(matrices: Floats, study: tuple[str, ...], is_census: bool = False) -> None:
+    """Refuse variables whose determinant is unknown, or is 0 under every allocation."""
+    if len(study) > MOST_DETERMINANT_VARIABLES:
+        raise SurveyError(
+            f"The generalized variance takes up to {MOST_DETERMINANT_VARIABLES} variables, not "
+            f'{len(study):,}. Use fewer, or criterion="weighted".'
+        )
+    if np.isnan(matrices).any():
+        y, z = (study[i] for i in np.argwhere(np.isnan(matrices))[0, 1:])
+        raise SurveyError(
+            f"The generalized variance needs every covariance, and the table has no column "
+            f"{quoted(f'cor_{y}_{z}')} or {quoted(f'cov_{y}_{z}')}. "
+            'Add it, or use criterion="weighted".'
+        )
+    if is_census:
+        return
+    pooled = generalized.balanced(matrices).sum(axis=0)
+    roots, vectors = np.linalg.eigh(generalized.correlation(pooled)[0])
+    if roots[0] > 100 * generalized.SINGULAR:
+        return
+    fault = f"{leading(vectors[:, 0], study)} are linearly dependent within"
+    if np.diag(pooled).min() <= 0:
+        fault = f"{quoted(study[np.diag(pooled).argmin()])} is constant within"
+    raise SurveyError(
+        f"The covariance matrix is singular: {fault} every stratum that is not taken whole, so "
+        "every allocation has a determinant of 0. Leave out a variable, or "
+        'use criterion="weighted".'
+    )

@@ -1,0 +1,235 @@
+"""`stratify` with study variables: choose the cuts and the allocation for all of them."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pysurvey.allocation import cuts
+from pysurvey.allocation.ranges import Ranges
+from pysurvey.allocation.search import Patience, meets
+from pysurvey.allocation.separable import variance
+from pysurvey.arrays import Floats, Ints
+from pysurvey.boundaries.problem import Problem, roundest, summarize
+from pysurvey.designs.allocated import AllocatedDesign
+from pysurvey.designs.one_variable import BoundaryDesign
+from pysurvey.errors import SurveyError, plural, quoted, warn
+from pysurvey.frames.census import Moments, Reads, group_moments, pool
+from pysurvey.frames.columns import Part, numbers
+from pysurvey.frames.source import Source
+from pysurvey.models.one_variable import SizeModel
+from pysurvey.options import Target, choice, whole
+from pysurvey.planning.allocate import checked_goal
+from pysurvey.planning.allocate_options import bounds
+from pysurvey.planning.criteria import Allocator, Found, Goal, check_regular
+from pysurvey.planning.one_variable import _histogram
+from pysurvey.planning.request import MOST_STRATA
+from pysurvey.planning.spread import Spread, columns_of
+
+MOST_VARIABLES = 30
+_MOST_CLASSES, _MOST_ENTRIES = 100_000, 2_000_000
+
+
+class _Classes(NamedTuple):
+    """Units in ascending classes of size, with the moments of the study variables and the size."""
+
+    low: Floats
+    high: Floats
+    moments: Moments
+
+
+def stratify_several(
+    source: Source,
+    by: str,
+    *,
+    study: Sequence[str],
+    strata: Any,
+    cv: Any,
+    n: Any,
+    criterion: Any,
+    id: str | None,
+    convention: Any,
+    min_per_stratum: Any,
+    min_size: Any,
+    time_limit: Any,
+) -> AllocatedDesign:
+    """The least determinant for n, or the least n that meets every CV."""
+    study = columns_of(source, "study", study)
+    if len(study) > MOST_VARIABLES:
+        raise SurveyError(f"study= names {len(study)} columns. Use up to {MOST_VARIABLES}.")
+    if strata is None:
+        raise SurveyError("Say how many strata to make, as in strata=5.")
+    strata = whole("strata", strata, 1, MOST_STRATA)
+    convention = choice(
+        "convention", "default" if convention is None else convention, ("default", "r")
+    )
+    ddof = int(convention == "default")
+    least = whole(
+        "min_per_stratum", 1 + ddof if min_per_stratum is None else min_per_stratum, 1, 10**12
+    )
+    smallest = max(whole("min_size", 2 if min_size is None else min_size, 1, 10**12), least)
+    if criterion is None:
+        criterion = "generalized_variance" if cv is None else "bethel"
+    criterion = choice("criterion", criterion, ("generalized_variance", "bethel"))
+    classes = _classes(source, by, study)
+    goal = checked_goal(len(study), criterion, time_limit, n, cv=cv)
+    if goal.target.kind == "n" and goal.target.value < strata * least:
+        raise SurveyError(
+            f"n={n} is too small for {plural(strata, 'stratum', 'strata')} with at least "
+            f"{plural(least, 'unit')} each. Use n >= {strata * least}, or fewer strata."
+        )
+
+    def allocator(edges: Ints, aim: Goal = goal) -> Allocator:
+        spread = _spread(classes, edges, by, study, ddof)
+        return Allocator(spread, bounds(spread, least, None, None, None, None)[0], aim)
+
+    uncut = allocator(np.array([0, len(classes.low)]))
+    sizes = {"strata": strata, "ddof": ddof, "min_sample": least, "min_size": smallest}
+    ranges = _ranges(classes, uncut, sizes)
+    if (start := ranges.lowest_edges()) is None:
+        raise SurveyError(
+            f"{quoted(by)} cannot be cut into {plural(strata, 'stratum', 'strata')} of at least "
+            f"{plural(smallest, 'unit')}: it has {plural(int(ranges.below[-1]), 'unit')} with "
+            f"{plural(len(classes.low), 'distinct value')}. Use fewer strata, or a lower min_size."
+        )
+    last, found = _searched(ranges, start, goal, allocator)
+    design = last.design(found, costed=False, convention=convention, cautions=[])
+    design = replace(
+        design,
+        id=id,
+        fingerprint=Reads(id, numbers=(by,)).fingerprint(source),
+        placement=_described(last.spread.placement, classes, found.counts, id),
+    )
+    warn(*design.warnings)
+    return design
+
+
+def _searched(
+    ranges: Ranges, start: Ints, goal: Goal, allocator: Callable[[Ints, Goal], Allocator]
+) -> tuple[Allocator, Found]:
+    """Find the cuts, and allocate again from the strata's own moments."""
+    if goal.target.kind == "n":
+        plan, proven = cuts.least_determinant(ranges, start, int(goal.target.value), goal.patience)
+    else:
+        plan, fewest = cuts.least_size(ranges, start, goal.patience)
+    patience = Patience.of(None)._replace(
+        deadline=max(goal.patience.deadline, time.monotonic() + 0.2)
+    )
+    last = allocator(plan.edges, replace(goal, method="search", patience=patience))
+    found = last.solve()
+    if goal.target.kind == "n":
+        return last, found._replace(gap=found.gap if proven else None)
+    scaled = last.scaled_to_limits()
+    if plan.n <= found.counts.sum() and meets(scaled, plan.counts, last.box.sizes).all():
+        found = found._replace(counts=plan.counts)
+    return last, found._replace(gap=max(int(found.counts.sum()) / fewest - 1, 0.0))
+
+
+def _ranges(classes: _Classes, uncut: Allocator, sizes: dict[str, int]) -> Ranges:
+    """Scale each variable so that its limit is a variance of 1, or else by its spread."""
+    variances = uncut.a[:, 0]
+    if uncut.goal.target.kind == "n":
+        check_regular(uncut.spread.matrices, uncut.spread.study)
+        scales = np.sqrt(1 / variances)
+        first, second = np.indices((len(scales), len(scales))).reshape(2, -1)
+    else:
+        scales = np.sqrt(uncut.scaled_to_limits()[:, 0] / np.where(variances > 0, variances, 1))
+        first = second = np.arange(len(scales))
+    counts, means, scatter = classes.moments
+    return Ranges(
+        counts=counts,
+        means=(means[:, :-1] - means[len(means) // 2, :-1]) * scales,
+        scatter=scatter[:, first, second] * scales[first] * scales[second],
+        pairs=(first, second),
+        exact=bool((classes.low == classes.high).all()),
+        **sizes,
+    )
+
+
+def _spread(classes: _Classes, edges: Ints, by: str, study: tuple[str, ...], ddof: int) -> Spread:
+    count = len(edges) - 1
+    sizes, means, scatter = pool(
+        [classes.moments], np.repeat(np.arange(count), np.diff(edges)), count
+    )
+    placement = BoundaryDesign(
+        method="search",
+        target="",
+        sizes=sizes,
+        allocation=sizes,
+        by=by,
+        cv=0.0,
+        convention="default" if ddof else "r",
+        boundaries=np.array([roundest(classes.high[c - 1], classes.low[c]) for c in edges[1:-1]]),
+        means=means[:, -1],
+        deviations=np.sqrt(scatter[:, -1, -1] / np.maximum(sizes - ddof, 1)),
+    )
+    moments = Moments(sizes, means[:, :-1], scatter[:, :-1, :-1])
+    return Spread(placement=placement, study=study, moments=moments, ddof=ddof)
+
+
+def _described(cut: Any, classes: _Classes, counts: Ints, id: str | None) -> BoundaryDesign:
+    """The design of the size measure itself, which places the units and is plotted."""
+    total = abs(cut.sizes @ cut.means)
+    error = math.sqrt(variance((cut.sizes * cut.deviations) ** 2, counts, cut.sizes))
+    summary = summarize(classes.low, classes.moments.counts, np.empty(0), SizeModel())
+    ones = np.ones(len(counts))
+    histogram = _histogram(
+        Problem(
+            summary=summary._replace(high=classes.high),
+            strata=len(counts),
+            target=Target("n", counts.sum()),
+            response=ones,
+            costs=ones,
+        )
+    )
+    return replace(
+        cut, allocation=counts, cv=error / total if total else 0.0, id=id, histogram=histogram
+    )
+
+
+def _classes(source: Source, by: str, study: Sequence[str]) -> _Classes:
+    """A class for each distinct size; if they are too many, for each size rounded down."""
+    most = min(_MOST_CLASSES, _MOST_ENTRIES // (len(study) + 1) ** 2)
+    found = source.map(partial(_distinct, by=by, most=most), [by])
+    bits = max(each for _, each in found)
+    keys, bits = _coarse(
+        np.concatenate([keys >> (bits - each) for keys, each in found]), bits, most
+    )
+    pieces = source.map(partial(_tally, names=[*study, by], keys=keys, bits=bits), [by, *study])
+    at = np.concatenate([places for places, _ in pieces])
+    low, high = np.full(len(keys), np.inf), np.full(len(keys), -np.inf)
+    np.minimum.at(low, at, np.concatenate([each.low for _, each in pieces]))
+    np.maximum.at(high, at, np.concatenate([each.high for _, each in pieces]))
+    return _Classes(low, high, pool([each.moments for _, each in pieces], at, len(keys)))
+
+
+def _distinct(part: Part, by: str, most: int) -> tuple[Ints, int]:
+    return _coarse(_keys(numbers(part, by)), 0, most)
+
+
+def _keys(values: Floats) -> Ints:
+    """Whole numbers in the order of the values. To drop their last bits rounds the values down."""
+    words = (values + 0.0).view(np.int64)
+    return np.where(words < 0, words ^ np.iinfo(np.int64).max, words)
+
+
+def _coarse(keys: Ints, bits: int, most: int) -> tuple[Ints, int]:
+    """Drop bits until few keys are distinct. How the frame is partitioned makes no difference."""
+    keys = np.sort(keys)
+    changes = keys[1:] ^ keys[:-1]
+    more = next(shift for shift in range(64) if np.count_nonzero(changes >> shift) < most)
+    return np.unique(keys >> more), bits + more
+
+
+def _tally(part: Part, names: Sequence[str], keys: Ints, bits: int) -> tuple[Ints, _Classes]:
+    columns = [numbers(part, name) for name in names]
+    present, group = np.unique(_keys(columns[-1]) >> bits, return_inverse=True)
+    low, high = np.full(len(present), np.inf), np.full(len(present), -np.inf)
+    np.minimum.at(low, group, columns[-1])
+    np.maximum.at(high, group, columns[-1])
+    moments = group_moments(group, len(present), columns)
+    return np.searchsorted(keys, present), _Classes(low, high, moments)
