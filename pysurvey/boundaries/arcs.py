@@ -130,6 +130,10 @@ def link(
                     more *= spread * size / outer
                     more += noisy * (left * edges[i, QUIETEST] + right * edges[j, QUIETEST])
                     over = size if complete else size + 1
+                    # While much of the stratum is undecided, whole numbers hardly matter.
+                    share = math.sqrt(squares / (size * price * arc[COST]))
+                    if not complete and share < 0.5 and outer - size > max(4 / share, size / 2):
+                        over, arc[LEAST] = least, size + 1
                     _allow_more(arc, over, outer, complete, left + size + right, squares + more)
                     arc[LEAST] += complete
                 wider = squares * (left + right) / size

@@ -1,6 +1,7 @@
 """Cuts and whole-number allocation together, proven optimal (``docs/optimal-strata.md``)."""
 
 import math
+import time
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -37,7 +38,14 @@ def search(problem: Problem, deadline: float = math.inf) -> Outcome:
     total = problem.total(problem.moments(highest)) if problem.target.kind == "cv" else 0.0
     outcome = solver.run(blocks, [lowest, highest], total)
     if np.ptp(problem.factors.mean) == 0:
-        return outcome
+        if outcome.solution.gap == 0:
+            return outcome
+        cause = "time limit" if time.monotonic() > deadline else "limit of its work or memory"
+        caution = (
+            f"The search stopped at the {cause} before it could prove this design optimal. "
+            "It is the best that was found, and its gap says what is proven."
+        )
+        return outcome._replace(solution=outcome.solution._replace(cautions=(caution,)))
     # The total depends on the cuts, so nothing is proven. Try the total of each answer in turn.
     solutions = [outcome.solution]
     for _ in range(3 if problem.target.kind == "cv" else 0):

@@ -12,7 +12,7 @@ from pysurvey.boundaries import methods
 from pysurvey.boundaries.methods import Controls
 from pysurvey.boundaries.problem import Problem, Solution, Summary, summarize
 from pysurvey.designs.one_variable import Assumptions, BoundaryDesign, DomainDesign, Histogram
-from pysurvey.designs.wording import exact, proof
+from pysurvey.designs.wording import exact
 from pysurvey.errors import SurveyError, listing, plural, quoted
 from pysurvey.frames.census import Reads
 from pysurvey.frames.labels import Label, per_label
@@ -167,19 +167,13 @@ def _boundary_design(solved: Solved, reads: Reads) -> BoundaryDesign:
     request, problem, solution, certain = solved
     strata, extra = problem.moments(solution.cuts), [len(certain)] * bool(certain)
     boundaries = solution.boundaries
-    cautions = solution.cautions
-    if request.time_limit is not None and request.method == "optimal" and solution.gap != 0:
-        cautions += (
-            f"This is the best design found in time_limit={request.time_limit:g} seconds. "
-            f"It is {proof(solution.gap)}.",
-        ) * (request.boundaries is None)
     model = problem.model
     return BoundaryDesign(
         method=request.method if request.boundaries is None else "given",
         target=str(problem.target),
         gap=solution.gap,
         id=reads.id,
-        warnings=cautions,
+        warnings=solution.cautions,
         sizes=np.array([*strata.sizes, *extra], np.int64),
         allocation=np.array([*solution.allocation, *extra], np.int64),
         by=reads.numbers[0],
