@@ -96,14 +96,18 @@ class PPSDesign(RankedDesign):
         return pd.DataFrame(table)
 
     @property
-    def split(self) -> pd.DataFrame:
+    def split(self) -> pd.DataFrame | None:
         """One row for each column of the split: its amount, its chance and its units' ranks."""
-        return pps_tables.by_column(self.labels, self._schemes, self.method)
+        if self.method != "splitting":
+            return None
+        return pps_tables.by_column(self.labels, self._schemes)
 
     def split_table(self, frame: Any) -> pd.DataFrame:
         """The amount that each column of the split gives each row. ``pps(split=)`` takes it."""
+        if self.method != "splitting":
+            raise SurveyError(f'method="{self.method}" has no split. Use method="splitting".')
         rows = self._rows(frame, "The table of a split")
-        table = pps_tables.by_unit(self._exact_units(rows), self._schemes, self.method)
+        table = pps_tables.by_unit(self._exact_units(rows), self._schemes)
         return table.set_axis(rows.index)
 
     def phi(self, sample: Any) -> Floats:
@@ -121,8 +125,8 @@ class PPSDesign(RankedDesign):
         return float(self._variances_of(source, source.name(study))[:, 0].sum())
 
     def to_dict(self) -> dict[str, Any]:
-        split = self.split.to_dict("records") if self.method == "splitting" else None
-        return {**super().to_dict(), "split": split}
+        split = self.split
+        return {**super().to_dict(), "split": None if split is None else split.to_dict("records")}
 
     @cached_property
     def _schemes(self) -> list[Scheme | None]:

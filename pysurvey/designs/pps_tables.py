@@ -18,13 +18,7 @@ _MOST_CELLS = 200_000_000
 Schemes = Sequence[Scheme | None]
 
 
-def _require_split(method: str) -> None:
-    if method != "splitting":
-        raise SurveyError(f'A design with method="{method}" has no split. Use method="splitting".')
-
-
-def by_column(labels: Sequence[Label], schemes: Schemes, method: str) -> pd.DataFrame:
-    _require_split(method)
+def by_column(labels: Sequence[Label], schemes: Schemes) -> pd.DataFrame:
     rows = [
         (label, t + 1, amount, int(members.sum()), chance, _runs(members))
         for label, split in zip(labels, schemes, strict=True)
@@ -44,9 +38,8 @@ def _runs(members: np.ndarray) -> str:
     return " ".join(f"{end}" if end == start + 1 else f"{start + 1}-{end}" for start, end in edges)
 
 
-def by_unit(units: Units, schemes: Schemes, method: str) -> pd.DataFrame:
+def by_unit(units: Units, schemes: Schemes) -> pd.DataFrame:
     """Strata share the table's columns, each for its own. A certain unit has none."""
-    _require_split(method)
     width = max((len(s.counts) for s in schemes if isinstance(s, Split)), default=0)
     if len(units.ranks) * width > _MOST_CELLS:
         raise SurveyError(
@@ -76,7 +69,7 @@ def for_reading(labels: Sequence[Label], schemes: Schemes) -> list[pd.DataFrame]
     units = {"rank": np.arange(1, len(split.sizes) + 1), "size": split.sizes}
     phi = pd.DataFrame(units | {f"phi_{j}": column for j, column in enumerate(split.phi(), 1)})
     if len(split.counts) > _COLUMNS_SHOWN:
-        return [by_column(labels, schemes, "splitting").drop(columns="stratum"), phi]
+        return [by_column(labels, schemes).drop(columns="stratum"), phi]
     amounts = {
         f"column_{t}": np.where(members, amount, np.nan)
         for t, (amount, members) in enumerate(zip(*split.columns, strict=True), 1)

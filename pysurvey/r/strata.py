@@ -95,7 +95,7 @@ def _part(result: Mapping, name: str, count: int | None = None, *, needed: bool 
 
 
 def _word(args: Mapping, name: str) -> str:
-    words = np.ravel(args.get(name))
+    words = np.ravel(args.get(name, ""))
     return words[0] if len(words) and isinstance(words[0], str) else ""
 
 

@@ -6,7 +6,6 @@ f_i = 1 - pi_i + pi_i z. It is read off on the unit circle, where the sum has no
 cancel, because n is the mean of the Poisson sample's size.
 """
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import count
@@ -31,27 +30,19 @@ class _Circle(NamedTuple):
     tilts: Complex
 
 
+def _factors(pi: Floats, z: Complex) -> tuple[Complex, Complex]:
+    """u = pi z / f, which puts a unit in the sample, and v, which mends the tilt for it."""
+    f = (1 - pi) + pi * z
+    u = pi * z / f
+    return u, (1 - pi) ** 2 * u / f
+
+
 @dataclass(frozen=True, eq=False)
 class Sampford(Scheme):
     @cached_property
-    def _complements(self) -> Floats:
-        """1 - pi. Near 1 a pi has lost those digits; that the pi sum to n brings them back."""
-        pi = self.probabilities
-        surplus = math.fsum([*pi.tolist(), -self.n])
-        return (1 - pi) * (1 + surplus * pi / (pi**2 @ (1 - pi)))
-
-    def _factors(self, units: Ints | slice, z: Complex) -> tuple[Complex, Complex]:
-        """u = pi z / f, which puts a unit in the sample, and v, which mends the tilt for it."""
-        pi, rest = self.probabilities[units], self._complements[units]
-        f = rest + pi * z
-        u = pi * z / f
-        return u, rest**2 * u / f
-
-    @cached_property
     def _circle(self) -> _Circle:
-        pi, units, repeats = np.unique(self.probabilities, return_index=True, return_counts=True)
-        rest = self._complements[units]
-        spreads = pi * rest
+        pi, repeats = np.unique(self.probabilities, return_counts=True)
+        spreads = pi * (1 - pi)
         spread = repeats @ spreads
         # With K points the sizes n + K and n - K are mistaken for n. Bernstein's inequality makes
         # those negligible. K is odd, so that no point is -1, where a factor can vanish.
@@ -66,7 +57,7 @@ class Sampford(Scheme):
             modulus = np.log1p(-4 * spreads * square) / 2
             phase = np.arctan2(pi * np.sin(angle), 1 - 2 * pi * square) - pi * angle
             weights[k] = np.exp((repeats * (modulus + 1j * phase)).sum())
-            tilts[k] = (repeats * rest * self._factors(units, points[k])[0]).sum()
+            tilts[k] = (repeats * (1 - pi) * _factors(pi, points[k])[0]).sum()
         weights[1:] *= 2  # Each stands for its conjugate too.
         return _Circle(points, weights / (weights @ tilts).real, tilts)
 
@@ -74,9 +65,9 @@ class Sampford(Scheme):
         if self.n == 1:
             return np.zeros((len(first), len(second)))
         points, weights, tilts = self._circle
-        u, v = self._factors(first[:, None], points)
+        u, v = _factors(self.probabilities[first, None], points)
         left = np.hstack([weights * (tilts * u + v), weights * u]).conj()
-        right = np.hstack(self._factors(second[:, None], points))
+        right = np.hstack(_factors(self.probabilities[second, None], points))
         joint = left.view(np.float64) @ right.view(np.float64).T  # The real part of the product.
         # No pair is impossible, though rounding can make it seem so.
         least = np.outer(1e-30 * self.probabilities[first], self.probabilities[second])
@@ -88,7 +79,7 @@ class Sampford(Scheme):
         if self.n == 1:
             return float(moment)
         for point, weight, tilt in zip(*self._circle, strict=True):
-            u, v = (values * factor for factor in self._factors(slice(None), point))
+            u, v = (values * factor for factor in _factors(pi, point))
             moment += (
                 weight * (tilt * (u.sum() ** 2 - u @ u) + 2 * (u.sum() * v.sum() - u @ v))
             ).real

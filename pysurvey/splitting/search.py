@@ -21,7 +21,8 @@ MOST_CELLS = 500_000  # Of N n.
 
 _SAMPLES_LISTED = 1_000  # With no more possible samples than this, the programme sees them all.
 _UNITS_PROGRAMMED = 20  # With no more units than this, it reweighs the greedy columns.
-_WORK = 6e8  # Units looked at, in all the passes of the greedy rule together.
+_UNITS_TRIED_TWICE = 1_000  # With no more than this, the greedy rule gets two starts.
+_WORK = 6e8  # Units that the greedy rule looks at, from one start.
 _FIRST_LEVEL = 0.5  # The level of the column of all units, where it can be afforded.
 
 
@@ -35,8 +36,6 @@ def at_level(sizes: Floats, n: int, level: float) -> Split:
     if n == 1:
         return _initial(sizes, n)
     start, left = _nested(sizes, n, algorithm_one.nested_amounts(sizes, n, level))
-    if not left.any():
-        return start
     return _listed(start, left) or _best(_greedy(start, left, (1_000,)))
 
 
@@ -54,9 +53,20 @@ def least_phi(sizes: Floats, n: int) -> Split:
     if listed := _listed(*least):
         return listed
     if len(sizes) > _UNITS_PROGRAMMED:
-        return _best(_greedy(*_nested(sizes, n, first), (4_000, 16_000)))
+        return _best(_candidates(sizes, n, first))
     found = _best(_greedy(*_nested(sizes, n, first), (2_000,)))
     return _best(iter([_programmed(*least, found.columns.members) or found, found]))
+
+
+def _candidates(sizes: Floats, n: int, first: Floats) -> Iterator[Split]:
+    """Nested columns serve sizes that are much alike; otherwise they only use up the pairs."""
+    if sizes[-n] == sizes[-1]:
+        yield _initial(sizes, n)
+    starts = [first, algorithm_one.nested_amounts(sizes, n, 1.0)]
+    if 3 * sizes[0] > sizes.mean():
+        starts.reverse()
+    for amounts in starts[: 2 if len(sizes) <= _UNITS_TRIED_TWICE else 1]:
+        yield from _greedy(*_nested(sizes, n, amounts), (4_000, 16_000))
 
 
 def _best(splits: Iterator[Split]) -> Split:
@@ -92,6 +102,9 @@ def _programmed(start: Split, left: Floats, pool: Bools) -> Split | None:
 
 def _greedy(start: Split, left: Floats, finenesses: tuple[int, ...]) -> Iterator[Split]:
     """Completions with ever more columns, until phi is at most 1 or the work is spent."""
+    if not left.any():
+        yield start
+        return
     from pysurvey.splitting.greedy import cut
 
     sizes, n, pi, units = start.sizes, start.n, start.probabilities, len(left)

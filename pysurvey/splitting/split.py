@@ -75,15 +75,19 @@ class Split(Scheme):
             from scipy.sparse import csc_array
 
             sparse = csc_array(members[others])
-            return joint + (sparse[:, first].T * shares[others] @ sparse[:, second]).toarray()
-        for block in np.split(others, range(_BLOCK, len(others), _BLOCK)):
+            joint += (sparse[:, first].T * shares[others] @ sparse[:, second]).toarray()
+            return joint
+        for start in range(0, len(others), _BLOCK):
+            block = others[start : start + _BLOCK]
             joint += members[block][:, first].T * shares[block] @ members[block][:, second]
         return joint
 
     def phi(self) -> Floats:
         """pi_ij / (pi_i pi_j), with NaN on the diagonal."""
         units = np.arange(len(self.sizes))
-        phi = self.pairs(units, units) / self.probabilities / self.probabilities[:, None]
+        phi = self.pairs(units, units)
+        phi /= self.probabilities
+        phi /= self.probabilities[:, None]
         np.fill_diagonal(phi, np.nan)
         return phi
 

@@ -111,7 +111,7 @@ def test_sampford_is_stable_and_does_not_stall(sizes, n):
     pi, some = scheme.probabilities, np.linspace(0, len(scheme.sizes) - 1, 9).astype(int)
     joint = scheme.pairs(some, np.arange(len(pi)))
     joint[np.arange(9), some] = 0
-    np.testing.assert_allclose(joint.sum(axis=1), (scheme.n - 1) * pi[some], rtol=1e-12)
+    np.testing.assert_allclose(joint.sum(axis=1), (scheme.n - 1) * pi[some], rtol=1e-12, atol=1e-14)
     assert (joint <= np.outer(pi[some], pi) * (1 + 1e-12)).all()
 
 

@@ -144,11 +144,17 @@ def test_with_no_level_the_largest_phi_is_the_least_possible(seed):
 
 
 @pytest.mark.parametrize(("count", "n"), [(5, 2), (18, 5), (40, 6), (100, 10)])
-def test_no_level_does_better_than_the_search(count, n):
+def test_the_search_does_better_than_any_level(count, n):
     sizes = np.ceil(np.random.default_rng(count).lognormal(4, 0.7, count))
     found = ps.pps(sizes, n=n, method="splitting").largest_phi
     assert found < 1
     assert all(found <= quiet(sizes, n=n, level=r).largest_phi for r in (0.1, 0.5, 0.7, 0.9))
+
+
+@pytest.mark.parametrize("sizes", [np.linspace(90, 110, 1100), np.arange(1100) % 3 + 1])
+def test_the_search_does_better_on_many_sizes_that_are_much_alike(sizes):
+    found = quiet(sizes, n=20, method="splitting").largest_phi
+    assert found <= min(quiet(sizes, n=20, level=0.9).largest_phi, 2)
 
 
 def test_equal_sizes_give_a_simple_random_sample():
