@@ -132,9 +132,13 @@ def _share(sheet: Floats, rule: Rule, target: float, some: int) -> int:
         basis = SIZE
         for h in range(some):
             need += sheet[h, SIZE] * sheet[h, PRICE]
-    scale = 0.0 if need == 0 else need / room if rule.for_cv else room / need
     for h in range(some):
-        sheet[h, REAL] = scale * sheet[h, basis]
+        if need == 0:
+            sheet[h, REAL] = 0.0
+        elif rule.for_cv:
+            sheet[h, REAL] = need / room * sheet[h, WEIGHT]
+        else:  # In this order, remainders that should be equal differ as they do in R.
+            sheet[h, REAL] = room * (sheet[h, basis] / need)
     return DONE
 
 
@@ -190,7 +194,7 @@ def _next_remainder(sheet: Floats, sign: float) -> int:
     found, best = -1, -math.inf
     for h in range(len(sheet)):
         remainder = sign * sheet[h, REMAINDER]
-        if remainder > best - sign * NOISE * sheet[h, REAL]:
+        if remainder > best or (remainder == best and sign > 0):
             found, best = h, remainder
     if found >= 0:
         sheet[found, REMAINDER] = math.nan

@@ -6,9 +6,10 @@ import numpy as np
 
 from pysurvey.arrays import Floats, Ints
 from pysurvey.boundaries.problem import Problem
-from pysurvey.errors import SurveyError
+from pysurvey.errors import SurveyError, plural
 
 MOST_CLASSES = 10_000_000
+_MOST_STRATA = 100
 
 # Groupings of the lowest classes: for each sum of squared misses, where the strata end.
 _Paths = dict[np.longdouble, tuple[int, ...]]
@@ -33,6 +34,12 @@ def default_classes(problem: Problem, strata: int) -> int:
 
 def cumrootf(problem: Problem, strata: int, classes: int | None = None) -> tuple[Floats, Ints]:
     """The boundaries of Dalenius and Hodges (1959), and the number of classes in each stratum."""
+    if strata > _MOST_STRATA:
+        raise SurveyError(f"The cum sqrt f rule makes at most {_MOST_STRATA} strata. Use fewer.")
+    if (values := len(problem.summary.counts)) < strata:
+        raise SurveyError(
+            f"{plural(values, 'distinct value')} cannot fill {strata} strata. Use fewer strata."
+        )
     classes = default_classes(problem, strata) if classes is None else classes
     if not strata <= classes <= MOST_CLASSES:
         raise SurveyError(
@@ -66,7 +73,7 @@ def _group(roots: Floats, strata: int) -> tuple[int, ...] | None:
         longer: dict[int, _Paths] = {}
         for start, known in paths.items():
             empty = bisect_right(sums, sums[start])
-            under = start + bisect_left(sums, share, key=lambda s: s - sums[start]) - empty  # noqa: B023
+            under = start + bisect_left(sums, share, key=lambda s: s - sums[start]) - empty
             for end in (under, under + 1) if h < strata else (classes,):
                 if start < end <= classes:
                     _extend(longer.setdefault(end, {}), known, end, sums[end] - sums[start] - share)

@@ -141,7 +141,8 @@ def _best_walk(judge: Judge, origins: dict[str, Ints], settings: Settings) -> Fo
 def _walk(
     judge: Judge, cuts: Ints, state: Words, settings: Settings
 ) -> tuple[Ints, Score, int, bool]:
-    assert settings.max_step and settings.max_still
+    assert settings.max_step is not None
+    assert settings.max_still is not None
     moves, iterations, still = [np.append(cuts, [0, 0])[None]], 0, 0
     while still < settings.max_still and iterations < settings.max_iterations:
         rows = min(settings.max_iterations - iterations, _STRETCH)

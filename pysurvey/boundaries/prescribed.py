@@ -56,6 +56,7 @@ def share(problem: Problem, strata: Strata, rule: Rule) -> Shares:
             "exponents, such as Neyman's (0.5, 0, 0.5)."
         )
     as_r = rule.min_sample == 0
+    # R gives a sample that its rounding made too large, but none if take-all strata leave no room.
     if outcome == rules.OVERSPENT and not (as_r and whole.any()):
         raise SurveyError(_overspent(problem, strata, rule, take_all))
     if outcome == rules.UNDERSPENT and problem.target.kind == "n" and not as_r:
@@ -73,8 +74,9 @@ def _unreachable(problem: Problem, strata: Strata) -> str:
     causes = ["these response rates"] * bool(problem.response.min() < 1)
     causes += ["this take-none stratum"] * problem.take_none
     return (
-        f"cv={problem.target.value:g} cannot be reached: with {' and '.join(causes)}, even a census "
-        f"of these strata has a CV of {best:.6g}. Use cv >= {math.ceil(best / unit) * unit:g}."
+        f"cv={problem.target.value:g} cannot be reached: with {' and '.join(causes)}, even a "
+        f"census of these strata has a CV of {best:.6g}. "
+        f"Use cv >= {math.ceil(best / unit) * unit:g}."
     )
 
 

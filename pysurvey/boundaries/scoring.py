@@ -36,7 +36,7 @@ NO_DESIGN = (math.inf, math.inf, math.inf)
 class Terms(NamedTuple):
     """The numbers of a problem that kernels need.
 
-    `target` is a CV, or what is left to spend. If `free`, samples are the best ones, not the rule's.
+    `target` is a CV, or what is left to spend. If `free`, samples are the best, not the rule's.
     """
 
     rule: Rule
@@ -60,11 +60,11 @@ class Judge(NamedTuple):
     terms: Terms
 
     @classmethod
-    def of(cls, problem: Problem, rule: Rule, free: bool = False) -> "Judge":
-        return cls(running_sums(problem), blank_sheet(problem), terms_of(problem, rule, free))
+    def of(cls, problem: Problem, rule: Rule) -> "Judge":
+        return cls(running_sums(problem), blank_sheet(problem), terms_of(problem, rule))
 
     def ranked(self, ranking: int) -> "Judge":
-        return self._replace(terms=self.terms._replace(free=free))
+        return self._replace(terms=self.terms._replace(free=False))
 
     def score(self, cuts: Ints) -> Score:
         return score(*self, cuts)
@@ -79,14 +79,14 @@ def blank_sheet(problem: Problem) -> Floats:
     return sheet
 
 
-def terms_of(problem: Problem, rule: Rule, free: bool = False) -> Terms:
+def terms_of(problem: Problem, rule: Rule) -> Terms:
     kind, value = problem.target
     certain_cost = problem.summary.certain_count * (1 if kind == "n" else problem.costs[-1])
     return Terms(
         rule=rule,
         target=float(value if kind == "cv" else value - certain_cost),
         spend_all=kind == "n",
-        free=free,
+        free=False,
         ddof=int(problem.ddof),
         min_size=max(int(problem.min_size), 1),
         take_none=int(problem.take_none),

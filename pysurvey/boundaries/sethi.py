@@ -68,11 +68,14 @@ def iterate(
     # The derivatives are those of variances that divide by N_h, under either convention.
     iteration = _Iteration(replace(problem, ddof=0, min_size=1), rule)
     for take_all in range(rule.take_all, problem.strata + 1):
-        failure, overflow = iteration.run(boundaries, take_all, max_iterations, deadline, steps)
+        try:
+            settled, overflow = iteration.run(boundaries, take_all, max_iterations, deadline, steps)
+        except _Stuck as reason:
+            return Path(steps, str(reason))
         boundaries = steps[-1].boundaries
         if not overflow or take_all >= problem.strata - 1:
             break
-    return Path(steps, failure)
+    return Path(steps, None if settled else f"it did not settle in {max_iterations:,} iterations")
 
 
 class _Point(NamedTuple):
@@ -92,30 +95,29 @@ class _Iteration:
         self.problem, self.rule, self.judge = problem, rule, Judge.of(problem, rule)
         self.first = int(problem.take_none)
         self.beta = problem.model.beta if isinstance(problem.model, LogLinearModel) else 1.0
-        self.ceiling = starts.ranked(problem, max(int(problem.below[-1]) - 2, 0))
+        # The top stratum keeps two units. R keeps 15 digits of that bound, and so may lose one.
+        self.ceiling = float(starts.ranked(problem, max(int(problem.below[-1]) - 2, 0)))
+        if problem.min_sample < 2:
+            self.ceiling = float(f"{self.ceiling:.15g}")
 
     def run(
         self, boundaries: Floats, take_all: int, most: int, deadline: float, steps: list[Step]
-    ) -> tuple[str | None, bool]:
-        """Add to `steps`. Returns the failure, if any, and whether an n_h exceeds N_h at the end."""
-        failure: str | None = f"it did not settle in {most:,} iterations"
+    ) -> tuple[bool, bool]:
+        """Add to `steps`. Returns whether they settled, and whether an n_h then exceeds N_h."""
         settled = False
         for count in range(most + 1):
             strata = self._strata(boundaries)
             with np.errstate(all="ignore"):
                 point = self._point(strata, take_all)
                 steps.append(Step(boundaries, point.cost, take_all, count))
+                if not strata.sizes[self.first :].all():
+                    raise _Stuck("a stratum became empty")
                 if settled or count == most:
-                    failure = None if settled and strata.sizes[self.first :].all() else failure
                     break
-                try:
-                    moved = self._step(boundaries, strata, point, deadline)
-                except _Stuck as reason:
-                    failure = str(reason)
-                    break
+                moved = self._step(boundaries, point, deadline)
             settled = bool((abs(moved - boundaries) <= _TOLERANCE * abs(boundaries)).all())
             boundaries = moved
-        return failure, bool((point.samples > strata.sizes).any())
+        return settled, bool((point.samples > strata.sizes).any())
 
     def _strata(self, boundaries: Floats) -> Strata:
         cuts, sheet = self.problem.cuts_at(boundaries), self.judge.sheet
@@ -162,11 +164,9 @@ class _Iteration:
         cost = samples @ price[:, 0] + problem.summary.certain_count * problem.costs[-1]
         return _Point(float(cost), samples, quadratics, centre[:, 0])
 
-    def _step(self, boundaries: Floats, strata: Strata, point: _Point, deadline: float) -> Floats:
+    def _step(self, boundaries: Floats, point: _Point, deadline: float) -> Floats:
         if time.monotonic() > deadline:
             raise _Stuck("the time limit was reached")
-        if not strata.sizes[self.first :].all():
-            raise _Stuck("a stratum became empty")
         if not np.isfinite(point.quadratics).all():
             raise _Stuck("a stratum has no variance, or no share of the sample")
         # Both quadratics about the centre of the lower stratum, so that an offset costs no digits.

@@ -37,7 +37,7 @@ def completed(problem: Problem, boundaries: Floats) -> Floats:
 
 
 def usual(problem: Problem) -> dict[str, Ints]:
-    """The cuts of cum sqrt f and geometric, where those exist, and the robust ones, by R's names."""
+    """By R's names: the cuts of cum sqrt f and geometric, if they exist, and robust ones."""
     found = {}
     with suppress(SurveyError):
         found["cumrootf"] = classical.cumrootf(problem, problem.strata)[0]

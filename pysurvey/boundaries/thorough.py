@@ -27,15 +27,23 @@ _NEIGHBOURHOOD = 500_000
 def solve(
     problem: Problem, exponents: tuple[float, float, float] | None, settings: kozak.Settings
 ) -> Solution:
-    free = optimal.solve(problem, settings.deadline)
     rule = prescribed.rule_of(problem, exponents)
     by_rule = Judge.of(problem, rule)
     judge = by_rule._replace(terms=by_rule.terms._replace(free=exponents is None))
-    candidates, proven = [free.cuts], False
+    free: list[Solution] = []
+    candidates, refusals, proven = list[Ints](), list[SurveyError](), False
+    try:
+        free.append(optimal.solve(problem, settings.deadline))
+        candidates.append(free[0].cuts)
+    except SurveyError as refusal:
+        # Only where the total depends on the cuts can a CV that it refuses still be in reach.
+        if problem.target.kind != "cv" or np.ptp(problem.factors.mean) == 0:
+            raise
+        refusals.append(refusal)
     try:
         candidates.append(kozak.search(problem, by_rule, settings).cuts)
     except SurveyError as refusal:
-        failure = refusal
+        refusals.append(refusal)
     if kozak.possible_cuts(problem) * problem.strata <= _ENUMERATION:
         announce("Trying every set of boundaries")
         cuts, proven = kozak.try_all(problem, judge, walks.PRECISE, settings.deadline)
@@ -43,16 +51,16 @@ def solve(
         cuts = _anneal(judge, [*candidates, *starts.usual(problem).values()], settings)
     candidates = [each for each in (cuts, *candidates) if judge.score(each)[0] < math.inf]
     if exponents is None:
-        solutions = [free, *(optimal.allocate(problem, each) for each in candidates)]
+        solutions = [*free, *(optimal.allocate(problem, each) for each in candidates)]
         # The search allocates exactly only if all units cost the same.
         proven &= problem.target.kind == "n" or np.ptp(problem.costs) == 0
     else:
         shares = [prescribed.share(problem, problem.moments(each), rule) for each in candidates]
         solutions = [Solution(c, s.whole) for c, s in zip(candidates, shares, strict=True)]
     if not solutions:
-        raise failure
+        raise refusals[0]
     best = min(solutions, key=lambda solution: _rank(problem, solution))
-    return best._replace(gap=0.0 if proven else _gap(problem, best, free))
+    return best._replace(gap=0.0 if proven else _gap(problem, best, free[0]) if free else None)
 
 
 def _rank(problem: Problem, solution: Solution) -> tuple[float, float]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from pysurvey.allocation.rules import Rule
 from pysurvey.arrays import Bools, Floats, Ints
-from pysurvey.boundaries.problem import Problem, distinct, summarize
+from pysurvey.boundaries.problem import Problem, Summary, distinct, summarize
 from pysurvey.errors import SurveyError, listing, plural, quoted, warn
 from pysurvey.frames.columns import Part, numbers
 from pysurvey.frames.source import as_rows
@@ -92,15 +92,14 @@ class Arguments:
                 fraction("CV", self.CV) if isinstance(self.CV, str) else real("CV", self.CV, 0)
             )
             if self.CV >= 1:
-                warn(
-                    f"CV={self.CV:g} means {self.CV:.0%}. For {self.CV:g}%, write {self.CV / 100:g}."
-                )
+                warn(f"CV={self.CV:g} means {self.CV:.0%}. For {self.CV:g}%, divide it by 100.")
             return
         self.n, certain = whole("n", self.n), int(self._is_certain.sum())
         if self.n < self.Ls + certain:
             raise SurveyError(
                 f"n={self.n} is too small for Ls={self.Ls} strata"
-                f"{f' and {certain:,} certain units' * bool(certain)}. Use n >= {self.Ls + certain}."
+                f"{f' and {certain:,} certain units' * bool(certain)}. "
+                f"Use n >= {self.Ls + certain}."
             )
 
     @cached_property
@@ -118,8 +117,11 @@ class Arguments:
 
 def problem_of(args: Arguments, min_size: int = 2) -> Problem:
     model = model_of(args.model, args.model_control)
+    summary = summarize(*args._distinct, args.x[args._is_certain], model)
     return Problem(
-        summary=summarize(*args._distinct, args.x[args._is_certain], model),
+        summary=_with_rounding_error(summary)
+        if args.model == "none" and args.algo != "Sethi"
+        else summary,
         strata=args.Ls,
         target=Target("n", args.n) if args.n else Target("cv", args.CV or 0.0),
         response=args.rh,
@@ -132,6 +134,22 @@ def problem_of(args: Arguments, min_size: int = 2) -> Problem:
         take_none=bool(args.takenone),
         bias_penalty=args.bias_penalty,
     )
+
+
+def _with_rounding_error(summary: Summary) -> Summary:
+    """Give equal sizes the variance that summing x^2 / N and x / N unit by unit leaves them.
+
+    In R this decides whether a stratum of equal sizes, such as the firms of one employee, gets
+    one unit of sample or none. It is too small to matter in any other stratum.
+    """
+    values, counts = summary.low, summary.counts
+    classes = np.repeat(np.arange(len(counts)), counts)
+    first, second = (np.bincount(classes, (each / counts)[classes]) for each in (values, values**2))
+    error = np.maximum(second - first**2, 0)
+    # Beside a large offset the error would swamp true variances, and there R's results are wrong.
+    gaps = np.diff(values, prepend=-np.inf, append=np.inf)
+    harmless = counts * error < 1e-10 * np.minimum(gaps[:-1], gaps[1:]) ** 2
+    return summary._replace(scatter=counts * error * harmless)
 
 
 def rule_of(args: Arguments) -> Rule:

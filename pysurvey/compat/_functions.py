@@ -175,7 +175,7 @@ def strata_LH(
     Examples
     --------
     >>> strata_LH([k * k for k in range(1, 101)], CV=0.05).n
-    16
+    23
     """
     args = Arguments(**{name: value for name, value in locals().items() if name != "rng"})
     if initbh is not None:
@@ -228,7 +228,7 @@ def _by_kozak(args: Arguments, seed: int) -> StrataResult:
     args.algo_control = control | {"maxstep": settings.max_step, "maxstill": settings.max_still}
     judge = Judge.of(problem, rule_of(args))
     found = kozak.search(problem, judge, settings)
-    fields = {
+    fields: dict[str, Any] = {
         "nsol": kozak.possible_cuts(problem),
         "_details": partial(_kozak.details, problem, judge, found),
     }

@@ -137,7 +137,8 @@ class StrataResult(Precision):
             raise SurveyError(
                 "Sethi's algorithm did not converge, so this is no design. Use Kozak's."
             )
-        keywords = stratify_keywords(self.args) | {"take_all": self.takeall}
+        keywords = stratify_keywords(self.args)
+        keywords["take_all"] = self.takeall
         frame = self.args.x if frame is None else frame
         design = stratify(frame, by, boundaries=self.bh.tolist(), id=id, **keywords)
         if design.sizes[: len(self.Nh)].tolist() != self.Nh.tolist():

@@ -39,7 +39,8 @@ def var_strata(
     rh_postcorr
         Multiply each n_h by its old response rate over its new one. For a target CV only.
     model, model_control
-        A model of the study variable given `y` or x, as in `strata_bh`. That of `strata` is not kept.
+        A model of the study variable given `y` or x, as in `strata_bh`. As in R, that of
+        `strata` is not kept.
 
     Examples
     --------

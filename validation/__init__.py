@@ -1,0 +1,1 @@
+"""Checks against R and the papers. Run ``python -m validation`` in a checkout."""
