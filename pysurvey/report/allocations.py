@@ -111,12 +111,12 @@ def two_way_panel(design: TwoWayDesign) -> Panel:
         for label in axes.get_xticklabels():
             label.set_horizontalalignment("left" if label.get_rotation() else "center")
         style = {"fontsize": 8, "color": DARK, "fontweight": "bold"}
-        if len(rows) <= _MOST_NAMED:
+        if row_by and len(rows) <= _MOST_NAMED:
             for i, margin in enumerate(_margins(expected.sum(1), *row_bounds, "  ")):
                 axes.text(
                     1.01, i, margin, transform=axes.get_yaxis_transform(), va="center", **style
                 )
-        if len(columns) <= _MOST_NAMED:
+        if column_by and len(columns) <= _MOST_NAMED:
             is_crowded = len(columns) > _MOST_WRITTEN[1]
             style |= {"ha": "center", "va": "top", "rotation": 90 * is_crowded}
             joint = "  " if is_crowded else "\n"

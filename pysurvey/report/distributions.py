@@ -134,13 +134,17 @@ def grid_panel(design: GridDesign, rows: Part | None) -> Panel:
         edges = [np.unique(np.r_[cuts, 0.0]) for cuts in design.boundaries]
         if histogram is not None:
             edges = [histogram.x_edges, histogram.z_edges]
-        for name, by, each in zip("xy", design.by, edges, strict=True):
-            number_axis(axes, name, literal(by, 50), each, skewed=bool(histogram) and widen(each))
+        skewed = [widen(each) for each in edges]
         if rows is not None:
             x, z = (numbers(rows, by) for by in design.by)
             at = np.union1d(thinned(x, _MOST_POINTS), thinned(z, _MOST_POINTS))
+            edges = [np.sort(x[at]), np.sort(z[at])]
+            skewed = [np.ptp(each) > 10 * (np.median(each) - each[0]) for each in edges]
+        for name, by, each, is_skewed in zip("xy", design.by, edges, skewed, strict=True):
+            number_axis(axes, name, literal(by, 50), each, skewed=is_skewed)
+        if rows is not None:
             taken = (design.allocation == design.sizes)[design._place(Part(rows.rows.iloc[at]))]
-            style = {"markersize": 5 if len(at) < 1000 else 2.5, "markeredgewidth": 0, "alpha": 0.6}
+            style = {"markersize": 7 if len(at) < 1000 else 4, "markeredgewidth": 0, "alpha": 0.6}
             for inside, colour in ((at[~taken], DARK), (at[taken], ACCENT)):
                 axes.plot(x[inside], z[inside], ".", color=colour, rasterized=True, **style)
             if taken.any():
@@ -148,7 +152,7 @@ def grid_panel(design: GridDesign, rows: Part | None) -> Panel:
         elif histogram is not None and histogram.counts.size:
             counts = np.ma.masked_equal(histogram.counts.T, 0)
             mesh = axes.pcolormesh(
-                *edges, counts, cmap=_BLUES, norm=LogNorm(1, max(counts.max(), 10))
+                *edges, counts, cmap=_BLUES, rasterized=True, norm=LogNorm(1, max(counts.max(), 10))
             )
             bar = part.colorbar(mesh, label="units", format=FuncFormatter(figure_text))
             bar.minorticks_off()

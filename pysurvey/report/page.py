@@ -101,7 +101,7 @@ def _savings(design: Design, frame: Source | None) -> Table | str:
     except SurveyError as refusal:
         return f"Left out. {refusal}"
     if table.empty:
-        return "Not defined: this design has no variable with a sampling error to compare on."
+        return "Not computed: the design has no study variable with a sampling error to compare."
     return Table.of(table, MOST_ROWS)
 
 

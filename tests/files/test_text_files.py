@@ -226,6 +226,7 @@ def test_totals_elsewhere_are_mentioned_and_units_are_not(read):
         read(f"name,x\n{rows}Total,7\nSource: us\n", footer_rows=1)
     assert len(read(f"name,x\n{rows}Total Energies,90\n")) == 4
     assert len(read("x\n1\n2\n3\n")) == 3
+    assert len(read("x,empty\n" + "".join(f"{2**k},\n" for k in range(45)))) == 45
 
 
 @pytest.mark.parametrize(
@@ -271,7 +272,8 @@ def test_two_stray_quotes_are_mentioned(read):
 def test_a_missing_file_gets_the_nearest_name(save, tmp_path):
     save("x\n1\n", "firms.csv")
     assert 'Did you mean "firms.csv"?' in refusal("stratify", tmp_path / "frims.csv", *DESIGN)
-    assert "directory" in refusal("stratify", tmp_path, *DESIGN)
+    with pytest.raises(ps.SurveyError, match="Cannot read"):
+        ps.read_frame(tmp_path)
 
 
 def test_limits_on_size(save, monkeypatch):

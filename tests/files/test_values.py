@@ -99,7 +99,15 @@ def test_the_rest_of_the_file_settles_the_mark(text, number, read):
 
 @pytest.mark.parametrize(
     "text",
-    ['v,w\n"1,234",a\n', "v\n1,234\n", "v;w\n1,234;a\n", "v;w\n1.234;a\n", "v;w\n1,234;2.5\n"],
+    [
+        'v,w\n"1,234",a\n',
+        "v\n1,234\n",
+        "v;w\n1,234;a\n",
+        "v;w\n1.234;a\n",
+        "v;w\n1,234;2.5\n",
+        "v;w\n1.234;47.11\n",
+        "v\tw\n1.234\t47.11\n850\t47.19\n",
+    ],
 )
 def test_two_readings_are_left_to_the_user(text, read):
     with pytest.warns(ps.SurveyWarning, match="two ways"):

@@ -19,9 +19,16 @@ from pysurvey.frames.formats.encodings import UTF8, as_utf8
 from pysurvey.frames.formats.formulas import unguarded
 from pysurvey.frames.formats.numerals import Cells, blanked
 from pysurvey.frames.formats.settings import HEAD_BYTES, Settings
-from pysurvey.frames.formats.values import SAMPLE_MARK, as_cells, cleaned, shown_mark, typed
+from pysurvey.frames.formats.values import (
+    SAMPLE_MARK,
+    as_cells,
+    by_column,
+    cleaned,
+    shown_mark,
+    typed,
+)
 
-_BLOCK = 4 * HEAD_BYTES
+_BLOCK = HEAD_BYTES  # No row may be longer.
 
 
 def read_delimited(content: Content, settings: Settings) -> pd.DataFrame:
@@ -68,10 +75,11 @@ def read_block(block: Bytes, dialect: Dialect) -> pd.DataFrame:
 
 
 def _frame(columns: list[Cells], dialect: Dialect, keep_unnamed: bool) -> pd.DataFrame:
-    columns = [
-        blanked(cells, pc.equal(cells, "")) if name in dialect.verbatim else cleaned(cells)
-        for name, cells in zip(dialect.names, columns, strict=True)
-    ]
+    def clean(position: int, cells: Cells) -> Cells:
+        is_verbatim = dialect.names[position] in dialect.verbatim
+        return blanked(cells, pc.equal(cells, "")) if is_verbatim else cleaned(cells)
+
+    columns = list(by_column(clean, dict(enumerate(columns))).values())
     if SAMPLE_MARK in dialect.names:
         columns = [unguarded(cells) for cells in columns]
     empty = [not keep_unnamed and cells.null_count == len(cells) for cells in columns]
@@ -129,7 +137,7 @@ def _parse_quickly(
 
     # Arrow's threads must not call back into Python, so only a second try looks at bad rows.
     for handler in (None, skip_if_blank):
-        threads = handler is None and len(body) > _BLOCK
+        threads = handler is None and len(body) > 4 * _BLOCK
         try:
             return pyarrow.csv.read_csv(
                 pa.BufferReader(body),

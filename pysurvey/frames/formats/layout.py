@@ -160,27 +160,28 @@ def check_totals(frame: pd.DataFrame, settings: Settings, name: str) -> None:
 def _sign_of_total(frame: pd.DataFrame, row: int) -> str | None:
     cells = {name: column.iloc[row] for name, column in frame.items()}
     words = {name: cell for name, cell in cells.items() if isinstance(cell, str)}
-    numbers = {name: column for name, column in frame.items() if column.dtype.kind in "if"}
-    numbers = {name: column for name, column in numbers.items() if pd.notna(cells[name])}
-    sums = [name for name, column in numbers.items() if _is_sum(column.to_numpy(), row)]
     for name, word in words.items():
         is_total = re.fullmatch(rf"{_TOTAL}\s*[:.]?(\s*\(.*\))?", word)
         if is_total and (frame[name] == word).sum() == 1:
             return f"it says {quoted(word)}"
-    is_unlike_a_unit = any(pd.isna(cell) for cell in cells.values()) or any(
+    gaps = {name for name, cell in cells.items() if pd.isna(cell)}
+    stands_out = any(pd.notna(frame[name].iloc[1]) for name in gaps) or any(
         re.match(rf"{_TOTAL}\b", word) for word in words.values()
     )
-    if sums and (is_unlike_a_unit or (len(frame) > 5 and 2 * len(sums) >= len(numbers))):
+    numbers = [name for name in frame if frame[name].dtype.kind in "if" and name not in gaps]
+    sums = [name for name in numbers if _is_sum(frame[name].to_numpy(), row, stands_out)]
+    if sums and (stands_out or (len(frame) > 5 and 2 * len(sums) >= len(numbers))):
         return f"its {quoted(sums[0])} is the sum of the other rows"
     return None
 
 
-def _is_sum(values: np.ndarray, row: int) -> bool:
+def _is_sum(values: np.ndarray, row: int, may_be_rounded: bool) -> bool:
     others = values[:-1] if row else values[1:]
-    total = others.sum(dtype=float)
-    if np.isnan(total):
-        total = np.nansum(others)
-    # The figures may have been rounded after they were added.
-    slack = min(1e-4 * abs(total), 0.5 * np.sqrt(len(others)) + 1e-9 * abs(total))
+    with np.errstate(all="ignore"):
+        total = others.sum()
+        total = float(np.nansum(others) if np.isnan(total) else total)
+    slack = 1e-13 * abs(total) * (values.dtype.kind == "f")
+    if may_be_rounded:  # After the figures were added.
+        slack += min(1e-4 * abs(total), 0.5 * np.sqrt(len(others)))
     is_near = np.isfinite(total) and total != 0 and abs(total - values[row]) <= slack
     return bool(is_near and np.count_nonzero(np.nan_to_num(others)) > 2)

@@ -2,9 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,11 @@ _CODE_NAME = re.compile(
 )
 _SHORTEST = r"^(0|[1-9]\d{0,14})\.0$|^(0|[1-9]\d{0,11})\.\d{0,2}[1-9]$"
 _TRUTHS = ("True", "TRUE", "true", "False", "FALSE", "false")
+_USUAL_MARK = {",": ".", ";": ","}  # By separator.
 _PROBE = 100
+
+K = TypeVar("K")
+T = TypeVar("T")
 
 
 class Spellings(dict[str, Any]):
@@ -57,22 +61,46 @@ class _Column(NamedTuple):
 
 def cleaned(cells: Cells) -> Cells:
     """Trimmed, with accents composed, and null where nothing is left."""
-    buffers = (chunk.buffers()[2] for chunk in cells.chunks)
-    if all(np.frombuffer(each, np.int8).min() > 32 for each in buffers if each):  # Visible ASCII.
-        if pc.min(pc.binary_length(cells)).as_py() != 0:
-            return cells
-    else:
+    if not all(map(_is_tidy, cells.chunks)):
         cells = pc.utf8_trim(cells, " \t\r\n\0\u00a0\u202f\u200b\u3000\ufeff")
         is_ascii = pc.all(pc.string_is_ascii(cells)).as_py()
         if not is_ascii and some(cells, r"[\pM\x{1100}-\x{11ff}]"):
             distinct = pc.unique(cells.drop_null())
             composed = [unicodedata.normalize("NFC", cell) for cell in distinct.to_pylist()]
             cells = pa.array(composed, cells.type).take(pc.index_in(cells, distinct))
-    return blanked(cells, pc.equal(cells, ""))
+        cells = blanked(cells, pc.equal(cells, ""))
+    return cells
+
+
+def _bytes(chunk: pa.LargeStringArray) -> tuple[Any, Any]:
+    """Where each cell starts, with the end of the last, and the bytes (negative if not ASCII)."""
+    _, offsets, data = chunk.buffers()
+    starts = np.frombuffer(offsets, np.int64)[chunk.offset :][: len(chunk) + 1]
+    return starts, np.frombuffer(data or b"\0", np.int8)
+
+
+def _is_tidy(chunk: pa.LargeStringArray) -> bool:
+    """A quick test for ASCII with no space at a cell's end, and no cell empty that is not null."""
+    if chunk.null_count == len(chunk):
+        return True
+    starts, data = _bytes(chunk)
+    least = data.min()
+    if least < 0 or np.count_nonzero(starts[1:] == starts[:-1]) != chunk.null_count:
+        return False
+    ends = (starts[:-1], starts[1:] - 1)
+    return least > 32 or all(data.take(each, mode="clip").min() > 32 for each in ends)
 
 
 def as_cells(texts: Collection[str | None]) -> Cells:
     return pa.chunked_array([pa.array(texts, pa.large_string())])
+
+
+def by_column(task: Callable[[K, Cells], T], columns: Mapping[K, Cells]) -> dict[K, T]:
+    """Long columns share the processors, since Arrow and NumPy release the interpreter."""
+    is_long = any(len(cells) > 100_000 for cells in columns.values())
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        results = (pool.map if is_long else map)(task, columns, columns.values())
+        return dict(zip(columns, results, strict=True))
 
 
 def typed(
@@ -90,15 +118,13 @@ def typed(
     if settings.id is not None and has_column(columns, settings.id):
         ids.add(find_column(columns, settings.id))
 
-    def examine(name: str) -> _Column:
+    def examine(name: str, cells: Cells) -> _Column:
         if name in text:
-            return _Column(columns[name])
-        column = _examine(name, columns[name], name in ids)
+            return _Column(cells)
+        column = _examine(name, cells, name in ids)
         return _Column(column.cells) if name in verbatim and len(column.marks) < 2 else column
 
-    is_large = any(len(cells) > 100_000 for cells in columns.values())
-    with ThreadPoolExecutor(pa.cpu_count()) as pool:
-        found = dict(zip(columns, (pool.map if is_large else map)(examine, columns), strict=True))
+    found = by_column(examine, columns)
     shown = {column.marks for column in found.values() if len(column.marks) == 1}
     for name, column in found.items():
         if column.bare is not None and len(column.marks) == 2:
@@ -163,7 +189,13 @@ def _examine(name: str, cells: Cells, is_id: bool) -> _Column:
 
 def _padded(cells: Cells) -> bool:
     """Whether a cell has a leading zero, or is hexadecimal (which Arrow would convert)."""
-    return some(cells.filter(pc.starts_with(cells, "0")), r"^0[0-9xX]")
+    for chunk in (chunk for chunk in cells.chunks if len(chunk)):
+        starts, data = _bytes(chunk)
+        zeros = np.flatnonzero(data.take(starts[:-1], mode="clip") == ord("0"))
+        seconds = data[starts[zeros[starts[zeros + 1] > starts[zeros] + 1]] + 1]
+        if np.isin(seconds, list(b"0123456789xX")).any():
+            return True
+    return False
 
 
 def _cast(cells: Cells, kind: pa.DataType) -> Cells | None:
@@ -252,8 +284,9 @@ def _likely_mark(bare: Cells, shown: set[str], separator: str | None) -> str | N
     if len(shown) != 1:
         return None
     [mark] = shown
-    usual = {",": ".", ";": ","}.get(separator or "", mark)
-    return mark if mark in (used, usual) else None
+    if separator in _USUAL_MARK:  # Codes such as 47.11 show a mark too, so two signs must agree.
+        return mark if mark == _USUAL_MARK[separator] else None
+    return None if used == mark and not every(bare, "[.,]") else mark
 
 
 def _settled(name: str, column: _Column, mark: str | None) -> _Column:
