@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict
-from functools import cache
 from itertools import accumulate, product
 from math import prod
 from typing import Any, NamedTuple
@@ -89,7 +88,6 @@ class _Search:
         }
         self.is_solution = False
         self.samples: set[tuple[tuple[float, ...], ...]] = set()
-        self.fits = cache(self._fits)
 
     def seeds(self) -> dict[Choices, Vector]:
         """Choices that make no difference to this problem are searched once."""
@@ -133,16 +131,16 @@ class _Search:
             if k := ends[s + 1] - ends[s]:
                 units, z, stuck = select(len(self.strata[s]), k, z, choices)
                 # A program that drew again for ever printed nothing.
-                if stuck or not self.fits(s, ends[s], frozenset(units)):
+                if stuck or not self._fits(s, ends[s], units):
                     return False
                 sample[s] = tuple(sorted(self.strata[s][unit - 1] for unit in units))
         self.samples.add(tuple(sample))
         return True
 
-    def _fits(self, s: int, start: int, units: frozenset[int]) -> bool:
+    def _fits(self, s: int, start: int, units: Vector) -> bool:
         """Whether the printout has these units of stratum s from place `start` on, in any order."""
         places = slice(start, start + len(units))
-        if self.units is not None and set(self.units[places]) != units:
+        if self.units is not None and set(self.units[places]) != set(units):
             return False
         if self.values is None:
             return True

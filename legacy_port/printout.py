@@ -1,6 +1,7 @@
 """The figures of a printout, as its holder types them: on each line a name and its numbers."""
 
 from decimal import Decimal
+from functools import cache
 from typing import NamedTuple
 
 from legacy_port.estimation import Estimates
@@ -12,11 +13,17 @@ NAMES = ("count", "P", "P_joint", "number", "matrix", "units", "sample", *Estima
 _WHOLE = ("count", "number", "matrix", "units")
 
 
+@cache
+def _interval(typed: str) -> tuple[float, float]:
+    figure = Decimal(typed)
+    half = Decimal(5).scaleb(int(figure.as_tuple().exponent) - 1) + abs(figure).scaleb(-14)
+    return float(figure - half), float(figure + half)
+
+
 def agrees(typed: str, value: float) -> bool:
     """Whether a value rounds to the digits that were typed."""
-    figure = Decimal(typed)
-    half = Decimal(5).scaleb(int(figure.as_tuple().exponent) - 1)
-    return abs(figure - Decimal(value)) <= half + abs(figure).scaleb(-12)
+    low, high = _interval(typed)
+    return low <= value <= high
 
 
 class Printout(NamedTuple):

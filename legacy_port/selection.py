@@ -10,7 +10,7 @@ from legacy_port.problem import USUAL, Choices, Problem, Vector
 
 A = 16807
 M = 32767
-LONGEST_PERIOD = 30  # 16807^30 = 1 (mod 32767).
+LONGEST_PERIOD = 30  # 16807^31 = 16807 (mod 32767).
 SEEDS = range(1, M)
 SHORT_PERIOD = (
     f"The 1988 generator repeats after at most {LONGEST_PERIOD} numbers, so its samples do not "
@@ -40,7 +40,7 @@ def random(z: int, r: int, scaling: str = USUAL.scaling) -> tuple[int, int]:
 
 def period(z: int) -> int:
     """How many numbers the generator gives from this seed before it repeats."""
-    return len({z * pow(A, k, M) % M for k in range(LONGEST_PERIOD)})
+    return len({z * pow(A, k, M) % M for k in range(1, LONGEST_PERIOD + 1)})
 
 
 def select(size: int, k: int, z: int, choices: Choices) -> Selection:

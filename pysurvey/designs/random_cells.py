@@ -15,6 +15,8 @@ from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.designs.estimation import Drawn, Variance
 from pysurvey.frames.census import Moments, group_moments
 
+_MOST_EFFECTS = 500
+
 
 class CellCounts(NamedTuple):
     """The distribution of the cells' sample sizes.
@@ -84,17 +86,27 @@ class RandomCellSample(Drawn):
         np.fill_diagonal(apart, False)
         return lonely, apart @ self.counts.means
 
+    @cached_property
+    def _bases(self) -> list[Floats]:
+        """Models for the means of the sampled cells: a constant, rows, columns, and both."""
+        from scipy.linalg import orth
+
+        rows, columns = (x[:, None] == np.unique(x) for x in np.divmod(self._cells, self.width))
+        models = [np.ones((len(rows), 1)), rows, columns, np.hstack([rows, columns])]
+        most = min(len(rows) - 2, _MOST_EFFECTS)
+        return [orth(model.astype(float)) for model in models if model.shape[1] <= most]
+
     def variance(self, y: Floats, conservative: bool) -> Variance:
         cells = self._cells
         found = group_moments(np.searchsorted(cells, self.strata), len(cells), [self.weights * y])
         sample = _Sample(found.counts, found.means[:, 0], found.scatter[:, 0, 0])
         value = sample.pair_sum(self._coefficients)
-        lonely, strangers = self._apart
+        if value < 0:
+            size = 1e-6 * sample.counts @ sample.means**2 + sample.pair_sum(abs(self._coefficients))
+            value = value if value < -1e-11 * size else 0.0  # Rounding errors are not a finding.
         if conservative:
-            value += self._unseen(sample)
-            if value < 0:
-                value = sample.pair_sum(np.maximum(self._coefficients, 0)) + self._unseen(sample)
-            return Variance(value, "conservative")
+            return Variance(self._raised(value, sample), "conservative")
+        lonely, strangers = self._apart
         if not (lonely.any() or strangers.any()):
             return Variance(value)
         caution = (
@@ -103,21 +115,22 @@ class RandomCellSample(Drawn):
         )
         return Variance(value, "approximate", (caution,))
 
-    def _unseen(self, sample: "_Sample") -> float:
-        """On average, at least the part of the variance that comes from pairs never drawn."""
+    def _raised(self, value: float, sample: "_Sample") -> float:
+        """Add a bound for the pairs that are never drawn. Each later step can only raise it."""
         cells, (lonely, strangers) = self._cells, self._apart
-        expected = self.counts.means[cells]
+        sizes, expected, drawn = self.counts.sizes[cells], self.counts.means[cells], sample.counts
         # (z_i - z_j)^2 <= 2 (z_i - c)^2 + 2 (z_j - c)^2, where c has one mean for all matrices.
         anchors = expected * self.counts.always[cells]
         centre = anchors @ sample.means / anchors.sum() if anchors.any() else 0.0
-        squares = sample.scatter + sample.counts * (sample.means - centre) ** 2
+        squares = sample.scatter + drawn * (sample.means - centre) ** 2
         # A unit is on average no nearer to a guess from other cells than to its own cell's mean.
-        weights = self.counts.sizes[cells] / expected
-        guesses = weights * _guesses(
-            sample.counts, sample.means / weights, *np.divmod(cells, self.width)
-        )
+        weights = sizes / expected
+        guesses = weights * _guesses(sample.means / weights, self._bases)
         misses = (sample.means - guesses) ** 2
-        return float(2 * strangers[cells] @ squares + (expected * lonely[cells]) @ misses)
+        unseen = 2 * strangers[cells] @ squares + (expected * lonely[cells]) @ misses
+        # The variance within cells keeps an estimate from coming out near zero by chance.
+        spreads = np.where(drawn > 1, sample.scatter / np.maximum(drawn - 1, 1), misses)
+        return float(max(abs(value + unseen), (drawn * (1 - 1 / weights)) @ spreads))
 
 
 class _Sample(NamedTuple):
@@ -134,25 +147,19 @@ class _Sample(NamedTuple):
         return float(self.scatter @ coefficients @ self.counts + between)
 
 
-def _guesses(counts: Ints, means: Floats, rows: Ints, columns: Ints) -> Floats:
-    """Each cell's mean as guessed without it: from its row, its column or the whole sample.
+def _guesses(means: Floats, bases: list[Floats]) -> Floats:
+    """Each cell's mean as guessed without it, by the model that the other cells expect most of.
 
-    The guess comes from the grouping that leaves the least residual variance in the other cells.
+    Each basis has orthonormal columns. Leaving a cell out of a least-squares fit divides its
+    residual by one less its leverage.
     """
-    if len(counts) == 1:
-        return np.zeros(1)
-    origin = np.median(means)
-    values = means - origin
-    totals, squares = counts * values, counts * values**2
-    guesses, residuals = [], []
-    for group in (np.zeros_like(rows), rows, columns):
-        size, total = np.bincount(group, counts), np.bincount(group, totals)
-        others, sums = size[group] - counts, total[group] - totals
-        explained = total**2 / np.maximum(size, 1)
-        guess = sums / np.maximum(others, 1)
-        left = squares.sum() - squares - (explained.sum() - explained[group] + sums * guess)
-        freedom = len(counts) - 1 - np.count_nonzero(size)
-        usable = (others > 0) & (freedom > 0)
-        guesses.append(guess)
-        residuals.append(np.where(usable, left / max(freedom, 1), np.inf))
-    return origin + np.choose(np.argmin(residuals, axis=0), guesses)
+    guesses, errors = [np.zeros_like(means)], [np.full_like(means, np.inf)]
+    centred = means - means.mean()
+    for basis in bases:
+        residuals, rest = centred - basis @ (basis.T @ centred), 1 - (basis**2).sum(axis=1)
+        usable = rest > 1e-9
+        rest[~usable] = 1
+        variance = (residuals @ residuals - residuals**2 / rest) / (len(means) - 1 - basis.shape[1])
+        guesses.append(means - residuals / rest)
+        errors.append(np.where(usable, variance / rest, np.inf))
+    return np.choose(np.argmin(errors, axis=0), guesses)

@@ -5,6 +5,7 @@ import json
 import zlib
 from abc import abstractmethod
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
@@ -254,15 +255,16 @@ class UniformDesign(TwoWayDesign):
 
     A draw takes the matrix of a random rank in lexicographic order, reading the cells row by row,
     or column by column if `by_columns`. `matrices` is their number, as text so that no reader of
-    JSON rounds it. `pairs` is the upper triangle of `CellCounts.pairs`, row by row.
+    JSON rounds it. `expected` is `CellCounts.means`, and `expected_pairs` the upper triangle of
+    `CellCounts.pairs`, row by row.
     """
 
     kind = "two_way_uniform"
 
     matrices: str
     by_columns: bool
-    means: Floats
-    pairs: Floats
+    expected: Floats
+    expected_pairs: Floats
 
     @property
     def count(self) -> int:
@@ -270,17 +272,19 @@ class UniformDesign(TwoWayDesign):
 
     @property
     def _means(self) -> Floats:
-        return self.means
+        return self.expected
 
     @property
     def _summary(self) -> str:
+        if self.count > 10**24:
+            return f"one of about {Decimal(self.count):.3e} equally likely matrices"
         return f"one of {plural(self.count, 'matrix', 'equally likely matrices')}"
 
     @cached_property
     def _distribution(self) -> CellCounts:
-        means, pairs = self.means, np.zeros((len(self.means), len(self.means)))
+        means, pairs = self.expected, np.zeros((len(self.sizes), len(self.sizes)))
         upper = np.triu_indices(len(means))
-        pairs[upper] = pairs[upper[::-1]] = self.pairs
+        pairs[upper] = pairs[upper[::-1]] = self.expected_pairs
         covariance = pairs + np.diag(means) - np.outer(means, means)
         varies = covariance.diagonal() > 1e-13 * means**2
         counts = CellCounts(
@@ -311,14 +315,14 @@ class ControlledDesign(TwoWayDesign):
 
     A matrix is `floor` plus a bit for each cell. `ups` holds the bits, first cell in the highest
     bit and each matrix padded to whole bytes, compressed with zlib and written in base 64.
-    ``repeats[k]`` matrices in a row have the weight ``weights[k]``.
+    ``repeats[k]`` matrices in a row have the weight ``matrix_weights[k]``.
     """
 
     kind = "two_way_controlled"
 
     floor: Ints
     ups: str
-    weights: Ints
+    matrix_weights: Ints
     repeats: Ints
 
     @staticmethod
@@ -328,7 +332,7 @@ class ControlledDesign(TwoWayDesign):
         return {
             "floor": mixture.floor,
             "ups": base64.b64encode(bits).decode(),
-            "weights": mixture.weights[starts],
+            "matrix_weights": mixture.weights[starts],
             "repeats": np.diff(starts, append=len(mixture.weights)),
         }
 
@@ -338,7 +342,7 @@ class ControlledDesign(TwoWayDesign):
 
     @cached_property
     def _mixture(self) -> Mixture:
-        weights = np.repeat(self.weights, self.repeats)
+        weights = np.repeat(self.matrix_weights, self.repeats)
         packed = np.frombuffer(zlib.decompress(base64.b64decode(self.ups)), np.uint8)
         ups = np.unpackbits(packed.reshape(len(weights), -1), axis=1, count=len(self.floor))
         return Mixture(self.floor, ups.view(bool), weights)

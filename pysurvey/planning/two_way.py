@@ -30,6 +30,7 @@ from pysurvey.tables.rounding import decompose
 MOST_CELLS = 5000  # The joint probabilities of so many cells take 200 MB.
 MOST_UNITS = 10**8
 MOST_EFFORT = uniform.Effort(work=5 * 10**10, memory=2 * 10**9)
+_WIDEST_RANGE = 1e15
 
 Labels = tuple[tuple[Label, ...], tuple[Label, ...]]
 
@@ -212,6 +213,12 @@ def _checked_measure(measure: Any, labels: Labels, sizes: Ints) -> Floats:
             f"{listing(quoted(names[s]) for s in bad)}. "
             "Give every cell that has units a measure of 0 or more."
         )
+    if (tiny := np.flatnonzero((table > 0) & (table < table.max() / _WIDEST_RANGE))).size:
+        raise SurveyError(
+            f"The measure of cell {quoted(cell_labels(*labels)[tiny[0]])} is "
+            f"{table.flat[tiny[0]]:.3g}, under 1/{_WIDEST_RANGE:g} of the largest. Raise it, or "
+            "make it 0 to leave the cell out."
+        )
     return table
 
 
@@ -235,9 +242,13 @@ def _uniform(limits: Limits) -> dict[str, Any]:
     order = np.arange(p * q).reshape(q, p).T.ravel() if by_columns else np.arange(p * q)
     means, pairs = means[order], pairs[np.ix_(order, order)][np.triu_indices(p * q)]
     for values in (means, pairs):  # A cell that is always taken whole has a probability of just 1.
-        np.copyto(values, values.round(), where=np.abs(values - values.round()) < 1e-14 * values)
-    count = uniform.count(sweep.completions())
-    return {"matrices": str(count), "by_columns": bool(by_columns), "means": means, "pairs": pairs}
+        np.copyto(values, values.round(), where=np.abs(values - values.round()) < 1e-13 * values)
+    return {
+        "matrices": str(uniform.count(sweep.completions())),
+        "by_columns": bool(by_columns),
+        "expected": means,
+        "expected_pairs": pairs,
+    }
 
 
 def _controlled(

@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 
 from pysurvey.arrays import Floats
+from pysurvey.errors import SurveyError
 from pysurvey.tables.limits import Limits, edge_values
 
-_MOST_STEPS = 500
+_MOST_STEPS = 2000
+_TOLERANCE = 2e-13  # As a share of n. `rounding.decompose` forgives five times as much.
 
 
 class _Network:
@@ -42,13 +44,18 @@ class _Network:
 
     def balanced(self, tension: Floats) -> Floats:
         """The tensions under which as much leaves each node as enters it."""
+        previous = np.inf
         for _ in range(_MOST_STEPS):
             flows, slopes = self.flows(tension)
             imbalance = self.imbalance(flows)
-            if np.abs(imbalance).max() <= 1e-14 * self.n:
-                break
-            tension = self._along(tension, self._newton(slopes, imbalance))
-        return tension
+            error = np.abs(imbalance).max() / self.n
+            if error <= 1e-15 or previous / 2 <= error <= _TOLERANCE:
+                return tension
+            tension, previous = self._along(tension, self._newton(slopes, imbalance)), error
+        raise SurveyError(
+            "No expected allocation could be fitted to these bounds. Widen them, or use a measure "
+            "that varies less."
+        )
 
     def _newton(self, slopes: Floats, imbalance: Floats) -> Floats:
         from scipy.sparse import csc_array

@@ -20,6 +20,8 @@ from pysurvey.tables.limits import Limits
 
 Counts = NDArray[Any]  # Floats, 64-bit integers, or Python integers once those would overflow.
 
+_CHUNK = 1 << 18  # States in hand at once.
+
 
 class Effort(NamedTuple):
     """What a sweep will take: additions, and bytes at the peak."""
@@ -49,7 +51,9 @@ class Sweep:
         self.tracked = [j for j in binding if j != self.implied]
         self.box = tuple(int(self.most[j]) + 1 for j in self.tracked)
         # Where a size binds, the counts of a cell are added one by one; elsewhere in one pass.
-        self.capped = self.sizes < np.minimum.outer(self.high, self.most)
+        reach = n - (limits.column_min.sum() - limits.column_min)
+        reach[binding] = self.most[binding]
+        self.capped = self.sizes < np.minimum.outer(self.high, reach)
         least, most = np.append(0, self.low.cumsum()), np.append(0, self.high.cumsum())
         firsts, lasts = (
             np.maximum(least, n - most[-1] + most),
@@ -60,16 +64,17 @@ class Sweep:
     def effort(self) -> Effort:
         box, work, inside = math.prod(self.box), 0, 0
         for i in range(self.p):
-            depth = int(self.high[i]) + 1
-            states = depth * box * len(self.totals[i])
+            depth, totals, width = int(self.high[i]) + 1, len(self.totals[i]), self._width(i)
             passes = int(np.where(self.capped[i], self.sizes[i] + 1, 1).sum())
+            calls = (self.q + 1) * (depth + 3) * -(-totals // width)
             # One vector for each earlier cell; exact integers count as thirty. A call of NumPy
             # costs as much as 2,000 additions.
             vectors = i * self.q + self.q // 2 + 30
-            work += vectors * (passes * states + 2000 * (self.q + 1) * (depth + 3))
-            inside = max(inside, states)
-        between = box * max(map(len, self.totals))
-        return Effort(work, 8 * (inside * (self.q + 12) + between * self.p * (self.q + 7)))
+            work += vectors * (passes * depth * box * totals + 2000 * calls)
+            inside = max(inside, depth * box * min(width, totals))
+        between = [box * len(totals) for totals in self.totals]
+        marked = max(self.q * (i + 1) * (between[i] + between[i + 1]) for i in range(self.p))
+        return Effort(work, 8 * (inside * (2 * self.q + 12) + marked + 7 * sum(between)))
 
     def completions(self, dtype: type = np.int64) -> list[Counts]:
         """Before each row and after the last, the ways to finish the matrix from each state.
@@ -79,10 +84,14 @@ class Sweep:
         layers: list[Counts] = [self._finished().astype(dtype)]
         for i in reversed(range(self.p)):
             announce(f"Counting the matrices: {self.p - i} of {self.p}")
-            ahead = self._open_backwards(layers[-1], i, self.totals[i])
-            for j in reversed(range(self.q)):
-                ahead = self._step(ahead, i, j, backwards=True)
-            layers.append(ahead[0] / ahead[0].max() if dtype is float else ahead[0].copy())
+            parts = []
+            for before in self._chunks(i):
+                ahead = self._open_backwards(layers[-1], i, before)
+                for j in reversed(range(self.q)):
+                    ahead = self._step(ahead, i, j, backwards=True)
+                parts.append(ahead[0].copy())
+            layer = np.concatenate(parts, axis=-1)
+            layers.append(layer / layer.max() if dtype is float else layer)
         return layers[::-1]
 
     def matrix(self, completions: list[Counts], rank: int) -> Ints:
@@ -91,11 +100,8 @@ class Sweep:
         for i in range(self.p):
             total, sums = int(matrix.sum()), matrix.sum(axis=0)
             corner = completions[i + 1][tuple(slice(sums[j], None) for j in self.tracked)]
-            after = [self._open_backwards(corner, i, range(total, total + 1))]
-            for j in range(self.q - 1, 0, -1):
-                after.append(self._step(after[-1].copy(), i, j, backwards=True))
             row = matrix[i]
-            for j, ways in enumerate(reversed(after)):
+            for j, ways in enumerate(self._after_each_cell(corner, i, range(total, total + 1))):
                 while rank >= (count := int(ways[(row.sum(), *row[self.tracked], 0)])):
                     rank -= count
                     row[j] += 1
@@ -104,54 +110,59 @@ class Sweep:
     def moments(self) -> tuple[Floats, Floats]:
         """Over all matrices, the means of a_s, and of a_s a_t with a_s (a_s - 1) for s = t."""
         cells = self.p * self.q
-        means, pairs = np.zeros(cells), np.zeros((cells, cells))
+        sums = np.zeros((cells + 1, cells))
         completions = self.completions(float)
-        plain = np.zeros_like(completions[0])
-        plain.flat[0] = 1
-        marked: list[Floats] = []  # The ways to reach each state, weighted by an earlier cell.
-        for i in range(self.p):
-            announce(f"Computing joint probabilities: {i + 1} of {self.p}")
-            plain = self._row_moments(i, plain, marked, completions[i + 1], means, pairs)
-            scale = np.where(completions[i + 1] > 0, 1 / plain[completions[i + 1] > 0].max(), 0)
-            for vector in (plain, *marked):
-                vector *= scale
-        return means, pairs + np.triu(pairs, 1).T
+        # The ways to reach each state: first as they are, then weighted by each earlier cell.
+        vectors = np.zeros((1, *completions[0].shape))
+        vectors.flat[0] = 1
+        for i, ends in enumerate(completions[1:]):
+            onward = np.zeros((len(vectors) + self.q, *ends.shape))
+            for before in self._chunks(i):
+                announce(f"Computing joint probabilities: {i + 1} of {self.p}")
+                self._pass_row(i, before, vectors, ends, onward, sums[:, i * self.q :])
+            sums[:, i * self.q :] /= np.vdot(onward[0], ends)
+            vectors = onward
+            vectors *= (ends > 0) / vectors[0][ends > 0].max()
+        return sums[0], sums[1:] + np.triu(sums[1:], 1).T
 
-    def _row_moments(
-        self,
-        i: int,
-        plain: Floats,
-        marked: list[Floats],
-        ends: Floats,
-        means: Floats,
-        pairs: Floats,
-    ) -> Floats:
-        """Fill in the moments that involve row i, and carry `plain` and `marked` past it."""
-        first, ahead = i * self.q, self._open_backwards(ends, i, self.totals[i])
-        weighted: list[Floats] = []  # The ways to finish from before each cell, weighted by it.
-        for j in reversed(range(self.q)):
-            weighted.insert(0, self._step(ahead.copy(), i, j, backwards=True, order=1))
-            ahead = self._step(ahead, i, j, backwards=True)
-        count = np.vdot(plain, ahead[0])
+    def _pass_row(
+        self, i: int, before: range, vectors: Floats, ends: Floats, onward: Floats, sums: Floats
+    ) -> None:
+        """Carry `vectors` to `onward`, adding to ``sums[v, j]`` vector v weighted by cell j."""
+        after = self._after_each_cell(ends, i, before)
+        weighted = [
+            self._step(x.copy(), i, j, backwards=True, order=1) for j, x in enumerate(after)
+        ]
 
-        def carry(s: int, ways: Floats, start: int) -> Floats:
+        def carry(v: int, ways: Floats, start: int) -> None:
             for j in range(start, self.q):
-                pairs[s, first + j] = np.vdot(ways, weighted[j]) / count
+                sums[v, j] += np.vdot(ways, weighted[j])
                 ways = self._step(ways, i, j)
-            return self._close(ways, i)
+            for r, here, there in self._links(i, before):
+                onward[v, ..., there] += ways[r, ..., here]
 
-        for s in range(first):
-            marked[s] = carry(s, self._open(marked[s], i), 0)
-        ways = self._open(plain, i)
-        for j, s in enumerate(range(first, first + self.q)):
-            means[s] = np.vdot(ways, weighted[j]) / count
-            twice = self._step(ways.copy(), i, j, order=2)
-            for later in range(j + 1, self.q):
-                twice = self._step(twice, i, later)
-            pairs[s, s] = np.vdot(self._close(twice, i), ends) / count
-            marked.append(carry(s, self._step(ways.copy(), i, j, order=1), j + 1))
+        for v, vector in enumerate(vectors):
+            carry(v, self._open(vector, i, before), 0)
+        ways = self._open(vectors[0], i, before)
+        for j in range(self.q):
+            sums[len(vectors) + j, j] += np.vdot(self._step(ways.copy(), i, j, order=2), after[j])
+            carry(len(vectors) + j, self._step(ways.copy(), i, j, order=1), j + 1)
             ways = self._step(ways, i, j)
-        return self._close(ways, i)
+
+    def _after_each_cell(self, ends: Counts, i: int, before: range) -> list[Counts]:
+        """The ways to finish from just after each cell of row i, given those after the row."""
+        after = [self._open_backwards(ends, i, before)]
+        for j in range(self.q - 1, 0, -1):
+            after.append(self._step(after[-1].copy(), i, j, backwards=True))
+        return after[::-1]
+
+    def _width(self, i: int) -> int:
+        return max(_CHUNK // (math.prod(self.box) * (int(self.high[i]) + 1)), 1)
+
+    def _chunks(self, i: int) -> list[range]:
+        """The totals before row i do not mix within it, so they pass through a few at a time."""
+        totals, width = self.totals[i], self._width(i)
+        return [totals[start : start + width] for start in range(0, len(totals), width)]
 
     def _finished(self) -> NDArray[np.bool_]:
         """The states after the last row that keep the bounds of the columns."""
@@ -208,16 +219,10 @@ class Sweep:
                 links.append((r, here, slice(start - after.start, stop - after.start)))
         return links
 
-    def _open(self, between: Floats, i: int) -> Floats:
-        inside = np.zeros((self.high[i] + 1, *between.shape))
-        inside[0] = between
+    def _open(self, between: Floats, i: int, before: range) -> Floats:
+        inside = np.zeros((self.high[i] + 1, *self.box, len(before)))
+        inside[0] = between[..., before.start - self.totals[i].start :][..., : len(before)]
         return inside
-
-    def _close(self, inside: Floats, i: int) -> Floats:
-        between = np.zeros((*self.box, len(self.totals[i + 1])))
-        for r, here, there in self._links(i, self.totals[i]):
-            between[..., there] += inside[r, ..., here]
-        return between
 
     def _open_backwards(self, between: Counts, i: int, before: range) -> Counts:
         inside = np.zeros((self.high[i] + 1, *between.shape[:-1], len(before)), between.dtype)
