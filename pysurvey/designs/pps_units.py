@@ -32,6 +32,11 @@ def tie_order(part: Part, codes: Words, order: str | None) -> Ints:
     return np.lexsort([codes] if order is None else [codes, encode(part, order)[0]])
 
 
+def _is_renumbered(rows: pd.DataFrame) -> bool:
+    """Whether this is a sample with the index 0, 1, 2... that any file would give it."""
+    return samples.PROBABILITY in rows and np.array_equal(np.sort(rows.index), np.arange(len(rows)))
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class RankedDesign(Design):
     """A design that knows the size of every unit.
@@ -136,7 +141,7 @@ class RankedDesign(Design):
         if self.id is not None and has_column(part.rows.columns, self.id):
             codes = unit_codes(part, self.id)
             refuse_repeats(part, self.id, codes)
-        elif self.id is None and index.dtype.kind in "iu" and not self._may_be_reset(part, units):
+        elif self.id is None and index.dtype.kind in "iu" and not _is_renumbered(part.rows):
             codes = index.to_numpy(np.int64).view(np.uint64)
         ranks = units.ranks.copy()
         for at, stratum in zip(units.groups, self.parts, strict=True):
@@ -148,16 +153,6 @@ class RankedDesign(Design):
         if self.id is None and self._misfits(units, ranks).any():
             raise self._unsettled(part, units.tied)
         return ranks
-
-    def _may_be_reset(self, part: Part, units: Units) -> bool:
-        """Whether the index is 0, 1, 2... as any file's would be, and a tie is only partly here."""
-        if not np.array_equal(part.rows.index, np.arange(len(part.rows))):
-            return False
-        for at, stratum in zip(units.groups, self.parts, strict=True):
-            sizes = stratum.sizes[units.ranks[at][units.tied[at]]]
-            if np.isin(stratum.sizes, sizes).sum() > len(sizes):
-                return True
-        return False
 
     def _misfits(self, units: Units, ranks: Ints) -> Bools:
         """The tied rows whose stated rank is repeated, or is not one of their size."""

@@ -21,6 +21,7 @@ MOST_CELLS = 500_000  # Of N n.
 
 _SAMPLES_LISTED = 1_000  # With no more possible samples than this, the programme sees them all.
 _UNITS_PROGRAMMED = 20  # With no more units than this, it reweighs the greedy columns.
+_UNITS_FINE = 200  # With no more than this, the greedy rule can afford columns for every pair.
 _UNITS_TRIED_TWICE = 1_000  # With no more than this, the greedy rule gets two starts.
 _WORK = 6e8  # Units that the greedy rule looks at, from one start.
 _FIRST_LEVEL = 0.5  # The level of the column of all units, where it can be afforded.
@@ -48,13 +49,15 @@ def least_phi(sizes: Floats, n: int) -> Split:
         algorithm_one.real_amounts(sizes, n, _FIRST_LEVEL)[0],
         algorithm_one.widest_first(sizes, n) / 2,
     )
-    # The programme may add to that column, so it needs only enough to keep every pi_ij above 0.
+    if len(sizes) > _UNITS_FINE:
+        return _best(_candidates(sizes, n, first))
+    # Here the other columns reach nearly every pair, so this one need only keep pi_ij above 0.
     least = _nested(sizes, n, first / 100)
     if listed := _listed(*least):
         return listed
     if len(sizes) > _UNITS_PROGRAMMED:
-        return _best(_candidates(sizes, n, first))
-    found = _best(_greedy(*_nested(sizes, n, first), (2_000,)))
+        return _best(_greedy(*least, (4_000, 16_000)))
+    found = _best(_greedy(*least, (2_000,)))
     return _best(iter([_programmed(*least, found.columns.members) or found, found]))
 
 
@@ -113,13 +116,13 @@ def _greedy(start: Split, left: Floats, finenesses: tuple[int, ...]) -> Iterator
     length = max(n, int(min(left.sum() / left.max(), _WORK / 6_000 / units)))
     inverse = (np.sqrt((n - 1) / (length - 1)) / pi).astype(np.float32)
     affordable = int(_WORK / (length * units))
-    if affordable < 3 * finenesses[-1]:  # All the work goes into the finest cut.
+    if affordable < 2 * finenesses[-1]:  # All the work goes into the finest cut.
         finenesses = (min(finenesses[-1], max(affordable - units, units)),)
     lowest, scale = np.inf, sizes.sum() / n
     for steps in finenesses:
         # What one column adds to the phi of a small unit and a middling one.
         grain = left.sum() / scale / length / steps * inverse[units // 10] * inverse[units // 2]
-        for care in (0.1, 0.02, 0.4)[: max(affordable // (steps + units), 1)]:
+        for care in (0.1, 0.4, 1.6, 0.02)[: max(affordable // (steps + units), 1)]:
             weight = care / max(float(grain), 0.1)
             amounts, members = cut(left / scale, inverse, before.copy(), length, steps, weight)
             columns = _topped_up(Columns(amounts * scale, members), left, n)

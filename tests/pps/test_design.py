@@ -56,9 +56,9 @@ def test_tied_units_keep_their_own_joint_probabilities(
 
 
 @pytest.mark.parametrize("id", [None, "id"])
-def test_any_rows_of_the_frame(id, frame):
+@pytest.mark.parametrize("rows", [[17, 3, 22, 8, 9], [0, 1, 2]])
+def test_any_rows_of_the_frame(id, rows, frame):
     design = quiet(frame, "x", n=6, level=0.5, id=id)
-    rows = [17, 3, 22, 8, 9]
     expected = design.joint_probabilities(frame)[np.ix_(rows, rows)]
     np.testing.assert_allclose(design.joint_probabilities(frame.iloc[rows]), expected)
 
