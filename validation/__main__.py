@@ -21,7 +21,6 @@ _INSTALL = (
 
 
 def validate(
-    reading: ReadOptions,
     file: Annotated[str | None, typer.Argument(help="Your frame. Default: built-in ones.")] = None,
     by: Annotated[list[str] | None, option("Its size column. May be repeated.", "COLUMN")] = None,
     strata: Annotated[list[int] | None, option("May be repeated. Default: 3 and 5.", "L")] = None,
@@ -31,6 +30,8 @@ def validate(
     recorded: Annotated[bool, typer.Option("--recorded", help="Use R's recorded results.")] = False,
     record: Annotated[bool, typer.Option("--record", help="Record R's results anew.")] = False,
     tables: Annotated[bool, typer.Option("--tables", help="Check the papers' tables.")] = False,
+    *,
+    reading: ReadOptions,
 ) -> None:
     """Run the classical methods in pysurvey and in R. The status is 1 if they disagree."""
     from validation import answers, cases, summary

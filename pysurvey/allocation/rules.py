@@ -62,8 +62,10 @@ def apply_rule(sheet: Floats, rule: Rule, target: float) -> int:
             sheet[h, WHOLE] = max(np.ceil(sheet[h, REAL] * (1 - NOISE)), sheet[h, LEAST])
     else:
         outcome = _round_to(sheet, rule, target, some)
-    if rule.adjust and _overflows(sheet, some) and outcome == DONE:
-        outcome = UNREACHABLE if rule.for_cv else UNDERSPENT
+    if rule.for_cv and rule.adjust and _overflows(sheet, some):
+        outcome = UNREACHABLE
+    if not rule.for_cv and spent_with(sheet, SIZE) < target * (1 - NOISE):
+        outcome = UNDERSPENT
     for h in range(strata):
         sheet[h, WHOLE] = min(sheet[h, WHOLE], sheet[h, SIZE])
     return outcome

@@ -1,5 +1,6 @@
 """Choose the solver for a one-variable problem. Each is imported only if it is chosen."""
 
+import time
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -43,9 +44,7 @@ def solve(problem: Problem, controls: Controls) -> Solution:
         _sethi(problem, controls) if controls.method == "sethi" else _rule(problem, controls)
     )
     solution = _allocate(problem, controls, boundaries, f"The {controls.method} method leaves")
-    # Where classes are blocks of values, a boundary may fall inside one: then the cuts decide.
-    in_blocks = problem.summary.low is not problem.summary.high
-    return solution._replace(gap=None, boundaries=None if in_blocks else boundaries)
+    return solution._replace(gap=None)
 
 
 def _optimal(problem: Problem, controls: Controls) -> Solution:
@@ -91,7 +90,7 @@ def _kozak(problem: Problem, controls: Controls) -> Solution:
     judge = scoring.Judge.of(problem, prescribed.rule_of(problem, controls.exponents))
     found = kozak.search(problem, judge, _settings(controls))
     solution = _allocate_at(problem, controls, found.cuts)._replace(gap=None)
-    if found.converged:
+    if found.converged and time.monotonic() <= controls.deadline:
         return solution
     caution = (
         "Kozak's search reached its limit of iterations or of time before it settled. "

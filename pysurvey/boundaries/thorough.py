@@ -30,20 +30,8 @@ def solve(
     rule = prescribed.rule_of(problem, exponents)
     by_rule = Judge.of(problem, rule)
     judge = by_rule._replace(terms=by_rule.terms._replace(free=exponents is None))
-    free: list[Solution] = []
-    candidates, refusals, proven = list[Ints](), list[SurveyError](), False
-    try:
-        free.append(optimal.solve(problem, settings.deadline))
-        candidates.append(free[0].cuts)
-    except SurveyError as refusal:
-        # Only where the total depends on the cuts can a CV that it refuses still be in reach.
-        if problem.target.kind != "cv" or np.ptp(problem.factors.mean) == 0:
-            raise
-        refusals.append(refusal)
-    try:
-        candidates.append(kozak.search(problem, by_rule, settings).cuts)
-    except SurveyError as refusal:
-        refusals.append(refusal)
+    free, candidates, refusal = _leads(problem, by_rule, settings)
+    proven = False
     if kozak.possible_cuts(problem) * problem.strata <= _ENUMERATION:
         announce("Trying every set of boundaries")
         cuts, proven = kozak.try_all(problem, judge, walks.PRECISE, settings.deadline)
@@ -51,16 +39,40 @@ def solve(
         cuts = _anneal(judge, [*candidates, *starts.usual(problem).values()], settings)
     candidates = [each for each in (cuts, *candidates) if judge.score(each)[0] < math.inf]
     if exponents is None:
-        solutions = [*free, *(optimal.allocate(problem, each) for each in candidates)]
+        solutions = [optimal.allocate(problem, each) for each in candidates]
+        solutions += [free] if free else []
         # The search allocates exactly only if all units cost the same.
         proven &= problem.target.kind == "n" or np.ptp(problem.costs) == 0
     else:
         shares = [prescribed.share(problem, problem.moments(each), rule) for each in candidates]
         solutions = [Solution(c, s.whole) for c, s in zip(candidates, shares, strict=True)]
     if not solutions:
-        raise refusals[0]
+        raise SurveyError(refusal)
     best = min(solutions, key=lambda solution: _rank(problem, solution))
-    return best._replace(gap=0.0 if proven else _gap(problem, best, free[0]) if free else None)
+    gap = 0.0 if proven else _gap(problem, best, free)
+    is_cut_short = gap != 0 and time.monotonic() > settings.deadline
+    caution = "The search stopped at the time limit. This is the best design that it had found."
+    return best._replace(gap=gap, cautions=(caution,) * is_cut_short)
+
+
+def _leads(
+    problem: Problem, by_rule: Judge, settings: kozak.Settings
+) -> tuple[Solution | None, list[Ints], str]:
+    """The exact solver's design; its cuts and Kozak's; and why one of them has none."""
+    free, cuts, refusal = None, [], ""
+    try:
+        free = optimal.solve(problem, settings.deadline)
+        cuts.append(free.cuts)
+    except SurveyError as error:
+        # Only where the total depends on the cuts can a CV that it refuses still be in reach.
+        if problem.target.kind != "cv" or np.ptp(problem.factors.mean) == 0:
+            raise
+        refusal = str(error)
+    try:
+        cuts.append(kozak.search(problem, by_rule, settings).cuts)
+    except SurveyError as error:
+        refusal = refusal or str(error)
+    return free, cuts, refusal
 
 
 def _rank(problem: Problem, solution: Solution) -> tuple[float, float]:
@@ -70,9 +82,9 @@ def _rank(problem: Problem, solution: Solution) -> tuple[float, float]:
     return cost if problem.target.kind == "cv" else cv, cv
 
 
-def _gap(problem: Problem, solution: Solution, free: Solution) -> float | None:
+def _gap(problem: Problem, solution: Solution, free: Solution | None) -> float | None:
     """No design that follows a rule is better than the best of all."""
-    if free.gap is None:
+    if free is None or free.gap is None:
         return None
     value, bound = _rank(problem, solution)[0], _rank(problem, free)[0] / (1 + free.gap)
     if value <= bound * (1 + 1e-12):

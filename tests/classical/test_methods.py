@@ -13,7 +13,11 @@ from hypothesis import strategies as st
 
 import pysurvey as ps
 from pysurvey import compat
-from pysurvey.boundaries import classical, thorough
+from pysurvey.boundaries import classical, optimal, prescribed, thorough
+from pysurvey.boundaries.problem import Problem, distinct, summarize
+from pysurvey.boundaries.scoring import Judge
+from pysurvey.models.one_variable import SizeModel
+from pysurvey.options import Target
 from tests.classical import naive
 from tests.support.battery import check_design
 
@@ -138,10 +142,35 @@ def test_survival_by_stratum_is_the_best_of_all_designs(seed, target):
         strata = naive.moments(x, boundaries, 0, survival)
         for samples in itertools.product(*(range(1, int(size) + 1) for size in strata[0])):
             n, cv = sum(samples), naive.cv(strata, samples, rates)
-            ranks += [(n, cv)] * (cv <= target.get("cv", 9) and n == target.get("n", n))
+            if cv <= target.get("cv", 9) and n == target.get("n", n):
+                ranks.append((n, cv))
     model = ps.LogLinearModel(survival=survival)
     best = ps.stratify(x, strata=3, model=model, response_rates=rates, convention="r", **target)
     assert (best.n, best.cv, best.gap) == pytest.approx((*min(ranks), 0))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_quick_free_allocation_is_the_exact_one(seed):
+    """The proof by enumeration, with survival by stratum, rests on this."""
+    random = np.random.default_rng(seed)
+    x = np.ceil(random.lognormal(2, 1.3, 200))
+    summary = summarize(*distinct(x), np.empty(0), SizeModel())
+    for kind, value in [("cv", 0.2), ("cv", 0.03), ("cv", 0.01), ("n", 25), ("n", 190)]:
+        problem = Problem(
+            summary=summary,
+            strata=4,
+            target=Target(kind, value),
+            response=np.array([*random.uniform(0.99, 1, 3), 1]),
+            costs=np.ones(4),
+            min_sample=1 + seed % 3,
+            min_size=1,
+        )
+        judge = Judge.of(problem, prescribed.rule_of(problem, None))
+        judge = judge._replace(terms=judge.terms._replace(free=True))
+        cuts = np.sort(random.choice(np.arange(1, len(summary.counts)), 3, replace=False))
+        exact = optimal.allocate(problem, cuts).allocation
+        cv = problem.cv(problem.moments(cuts), exact)
+        assert judge.score(cuts)[::2] == pytest.approx((exact.sum() if kind == "cv" else cv, cv))
 
 
 @pytest.mark.parametrize("options", [{"cv": 0.02}, {"n": 40}, {"cv": 0.06, "take_none": True}])
@@ -169,7 +198,7 @@ def test_optimal_is_never_worse_than_kozak(options):
 
 def test_no_time_still_gives_a_design_with_a_true_gap():
     options = {"strata": 5, "n": 80, "allocation": "proportional"}
-    with pytest.warns(ps.SurveyWarning, match="time_limit"):
+    with pytest.warns(ps.SurveyWarning, match="time limit"):
         hurried = ps.stratify(X, time_limit=0, **options)
     assert hurried.n == 80
     assert hurried.gap is None or hurried.cv / (1 + hurried.gap) <= ps.stratify(X, **options).cv

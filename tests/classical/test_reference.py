@@ -61,6 +61,6 @@ def test_kozak_is_as_good_on_average():
 def test_optimal_is_never_worse():
     """With R's allocation rule, a sample of the cases: the benchmark has them all."""
     for number, case in enumerate(cases("r_kozak.jsonl")):
-        if number % 17 == 0:
+        if number % 29 == 0:
             design = ps.stratify(values(case["population"]), **stratify_keywords(run(case).args))
             assert excess(case, design.n, design.cv) <= 1e-9, case

@@ -85,6 +85,7 @@ def test_a_stratum_below_the_minimum_is_taken_whole():
         ({"n": 7}, "n=7 is too small .* Use n >= 8"),
         ({"n": 20, "take_all": 1}, "top 1 taken whole. Use n >= 21"),
         ({"n": 301}, "Use n <= 300"),
+        ({"n": 301, "take_all": 4}, "Use n <= 300"),
         ({"budget": 5, "costs": 2}, "Use budget >= 16"),
         ({"cv": 0.001, "response_rates": 0.5}, "even a census"),
     ],
