@@ -111,7 +111,7 @@ def _closing(summary: Summary, following: Ints) -> Ints:
     return following - (summary.low[following - 1] == summary.high[following - 1])
 
 
-def refined(blocks: Blocks, loosest: Bools, summary: Summary, roomy: int) -> Blocks | None:
+def refined(blocks: Blocks, loosest: Bools, problem: Problem, roomy: int) -> Blocks | None:
     """Smaller blocks, or None if none can be split.
 
     A cut that has more than `roomy` blocks left, and far more than another, is waiting for the
@@ -119,7 +119,7 @@ def refined(blocks: Blocks, loosest: Bools, summary: Summary, roomy: int) -> Blo
     lower bound down, are always split, and finely.
     """
     layer, start, end, since, until = blocks
-    cuts = end - start + 1
+    summary, below, cuts = problem.summary, problem.below, end - start + 1
     first = np.minimum(start, len(summary.counts) - 1)
     can_split = (cuts > 2) | ((cuts == 2) & (summary.low[first] == summary.high[first]))
     if not can_split.any():
@@ -133,6 +133,12 @@ def refined(blocks: Blocks, loosest: Bools, summary: Summary, roomy: int) -> Blo
     parent = np.repeat(np.arange(len(layer)), pieces)
     piece = np.arange(len(parent)) - np.repeat(np.cumsum(pieces) - pieces, pieces)
     starts = start[parent] + piece * cuts[parent] // pieces[parent]
+    if summary.scatter is not None:
+        # Fine classes lie beside coarse ones, so share the units evenly and not the classes.
+        units = below[start][parent] + piece * (below[end] - below[start])[parent] // pieces[parent]
+        latest = np.maximum(start, end - pieces)[parent]
+        shifted = np.clip(np.searchsorted(below, units) - piece, start[parent], latest)
+        starts = np.maximum.accumulate(shifted + parent * len(below)) - parent * len(below) + piece
     ends = end[parent]
     inside = np.flatnonzero(piece[1:] > 0)
     ends[inside] = _closing(summary, starts[inside + 1])

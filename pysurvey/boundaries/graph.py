@@ -11,7 +11,7 @@ from pysurvey.boundaries import arcs, paths
 from pysurvey.boundaries.blocks import Blocks
 from pysurvey.boundaries.problem import Problem
 
-MOST_ARCS = 8_000_000  # 830 MB.
+MOST_ARCS = 12_000_000  # 1.3 GB.
 _MOST_LABELS = 1 << 22
 _STEPS_PER_SECOND = 1e8
 _STEPS_WITHOUT_DEADLINE = 6e9

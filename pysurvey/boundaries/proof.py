@@ -83,7 +83,7 @@ class Search:
             if self.blocks is None:
                 return
             announce(f"Proving the design optimal: {len(self.blocks.layer):,} ranges to check")
-            finer = refined(self.blocks, loosest, self.problem.summary, roomy)
+            finer = refined(self.blocks, loosest, self.problem, roomy)
             if finer is None or finer.arcs() > MOST_ARCS or self.effort.is_spent():
                 return
             blocks = finer

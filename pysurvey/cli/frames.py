@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from pysurvey.cli.reading import ReadOptions
-from pysurvey.cli.running import say
+from pysurvey.cli.running import resources, say
 
 if TYPE_CHECKING:
     from pysurvey.frames.source import Source
@@ -12,8 +12,16 @@ if TYPE_CHECKING:
 def open_frame(file: str, reading: ReadOptions, id: str | None = None) -> "Source":
     """The frame, in a form that every builder and design takes."""
     from pysurvey.frames.examples import ORIGINS
-    from pysurvey.frames.source import as_source
+    from pysurvey.frames.output import is_many
+    from pysurvey.frames.source import as_source, partitioned
 
     if file in ORIGINS:
         say(f"{file} is {ORIGINS[file]}.")
+    elif is_many(file) or reading.scheduler is not None:
+        source = partitioned(file, reading.settings(id))
+        if reading.scheduler is not None:
+            from pysurvey.frames.partitioned.engine import connected
+
+            resources.enter_context(connected(reading.scheduler))
+        return source
     return as_source(reading.read(file, id))

@@ -9,7 +9,8 @@ from pysurvey.errors import SurveyError, quoted
 File = Annotated[
     str,
     typer.Argument(
-        metavar="FILE", help="The frame: a file, - for standard input, or example:firms."
+        metavar="FILE",
+        help="The frame: a file, a folder or pattern, - for standard input, or example:firms.",
     ),
 ]
 Id = Annotated[

@@ -31,11 +31,12 @@ class ReadOptions:
     rename_duplicates: Annotated[
         bool, typer.Option("--rename-duplicates", help="Call a second column x by the name x_2.")
     ] = False
+    scheduler: Annotated[str | None, option("Read the frame on a Dask cluster.", "ADDRESS")] = None
 
     def settings(self, id: str | None = None) -> "Settings":
         from pysurvey.frames.formats.settings import Settings
 
-        return Settings.from_options(id=id, **asdict(self))
+        return Settings.from_options(id=id, **{**asdict(self), "scheduler": None})
 
     def read(self, file: str, id: str | None = None) -> "pd.DataFrame":
         """Read a frame or a sample, keeping the column `id` as it was typed."""

@@ -6,7 +6,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import fields, is_dataclass
 from typing import Any
 
@@ -88,6 +88,7 @@ class _Progress:
 
 
 issued: list[str] = []  # The warnings of the command that is running, for its report.
+resources = ExitStack()  # Closed when it ends.
 
 
 @contextmanager
@@ -99,7 +100,7 @@ def _supervised(options: set[str]) -> Iterator[None]:
             say(f"Warning: {text}")
 
     issued.clear()
-    with warnings.catch_warnings(), listening(_Progress()):
+    with warnings.catch_warnings(), listening(_Progress()), resources:
         warnings.simplefilter("always", SurveyWarning)
         warnings.showwarning = show
         try:

@@ -22,13 +22,15 @@ _CHUNK = 1 << 15  # Words that stay in the processor's cache between steps.
 
 def mix(words: Words) -> Words:
     """The SplitMix64 finaliser (Steele, Lea and Flood 2014), in place. It is one to one."""
+    scratch = np.empty(min(len(words), _CHUNK), np.uint64)
     for start in range(0, len(words), _CHUNK):
         z = words[start : start + _CHUNK]
-        z ^= z >> np.uint64(30)
+        shifted = scratch[: len(z)]
+        z ^= np.right_shift(z, np.uint64(30), out=shifted)
         z *= np.uint64(0xBF58476D1CE4E5B9)
-        z ^= z >> np.uint64(27)
+        z ^= np.right_shift(z, np.uint64(27), out=shifted)
         z *= np.uint64(0x94D049BB133111EB)
-        z ^= z >> np.uint64(31)
+        z ^= np.right_shift(z, np.uint64(31), out=shifted)
     return words
 
 
@@ -100,7 +102,10 @@ def repeated_id(id: str, value: object, first: str, second: str) -> SurveyError:
 
 def number_words(values: Floats) -> Words:
     """Numbers for `digest`, cut to about 8 digits because CSV readers differ in the last one."""
-    return ((values + 0.0).view(np.uint64) + np.uint64(1 << 23)) >> np.uint64(24)
+    words = (values + 0.0).view(np.uint64)
+    words += np.uint64(1 << 23)
+    words >>= np.uint64(24)
+    return words
 
 
 def label_words(codes: Ints, labels: Iterable[object]) -> Words:

@@ -1,14 +1,24 @@
 """Write files whole or not at all, and never over an input."""
 
 import os
+import re
 import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from fnmatch import fnmatch
 from pathlib import Path
 
 from pysurvey.errors import SurveyError, quoted
 
 FilePath = str | os.PathLike[str]
+DATA_ENDINGS = re.compile(r"(?i)\.(parquet|parq|pq|(csv|tsv)(\.(gz|bz2|xz|zst|zip))?)$")
+
+
+def is_many(path: FilePath) -> bool:
+    """Whether a path names a folder of files, or is a pattern and no file's own name."""
+    name = os.path.expanduser(path)  # noqa: PTH111  (These never raise, unlike their Path twins.)
+    is_pattern = bool(re.search(r"[*?\[]", name)) and not os.path.exists(name)  # noqa: PTH110
+    return bool(name) and (is_pattern or os.path.isdir(name))  # noqa: PTH112
 
 
 def shown(path: FilePath) -> str:
@@ -41,6 +51,13 @@ def _same(first: Path, second: Path) -> bool:
     return first.resolve() == second.resolve()
 
 
+def _would_join(path: Path, frame: Path) -> bool:
+    """Whether a new file would be read as a part of a folder or a pattern."""
+    if frame.is_dir():
+        return path.resolve().is_relative_to(frame.resolve())
+    return is_many(frame) and fnmatch(str(path.resolve()), str(frame.resolve()))
+
+
 def check_outputs(outputs: Iterable[FilePath | None], inputs: Iterable[FilePath | None]) -> None:
     """Refuse, before any work is done, outputs that cannot or must not be written."""
     taken = [(Path(path), "an input") for path in inputs if path is not None]
@@ -53,6 +70,11 @@ def check_outputs(outputs: Iterable[FilePath | None], inputs: Iterable[FilePath 
             for other, role in taken:
                 if _same(path, other):
                     raise SurveyError(f"{shown(path)} is also {role}. Choose another name.")
+                if _would_join(path, other):
+                    raise SurveyError(
+                        f"{shown(path)} would be among the files of the frame, {shown(other)}. "
+                        "Write it somewhere else."
+                    )
         except OSError as error:
             raise SurveyError(f"Cannot write {shown(path)}: {error.strerror}.") from error
         taken.append((path, "another output"))

@@ -69,7 +69,7 @@ def split_sizes(
     found = {}
     for label, rows in groups.items():
         sure = rows[named[rows]]
-        names = sure + part.start if reads.id is None else part.column(reads.id).iloc[sure]
+        names = part.column(reads.id).iloc[sure] if reads.id and len(sure) else sure + part.start
         found[label] = (x[rows[~named[rows]]], tuple(map(plain, names)), x[sure])
     return found
 

@@ -3,14 +3,16 @@
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from importlib.util import find_spec
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from pysurvey.errors import SurveyError
+from pysurvey.errors import SurveyError, missing_extra
 from pysurvey.frames.columns import Part, find_column
 from pysurvey.frames.identity import refuse_repeats, unit_codes
+from pysurvey.frames.output import is_many
 
 T = TypeVar("T")
 
@@ -67,10 +69,23 @@ def as_source(frame: Any, array_name: str = "x") -> Source:
     """Take whatever a user gives as a frame. Bare values become the column `array_name`."""
     if isinstance(frame, Source):
         return frame
+    if type(frame).__module__.startswith("dask"):
+        return partitioned(frame.to_frame(array_name) if frame.ndim == 1 else frame)
+    if isinstance(frame, str | os.PathLike) and is_many(frame):
+        return partitioned(frame)
     rows = as_rows(frame, array_name)
     if len(rows) == 0:
         raise SurveyError("The frame has no rows. Give a frame with one row for each unit.")
     return InMemory(rows)
+
+
+def partitioned(frame: Any, settings: Any = None) -> Source:
+    """A Dask DataFrame, or a folder, pattern or file to read in partitions."""
+    if not find_spec("dask"):
+        raise missing_extra("A frame in a folder or pattern of files", "Dask", "dask")
+    from pysurvey.frames.partitioned.source import Partitioned
+
+    return Partitioned(frame, settings)
 
 
 def as_rows(frame: Any, array_name: str = "x") -> pd.DataFrame:

@@ -138,8 +138,10 @@ def build(
 ) -> BoundaryDesign | DomainDesign:
     units = named_units(source, reads.id, certain)
     if not isinstance(source, InMemory):
+        from pysurvey.frames.partitioned.source import Partitioned
         from pysurvey.planning.partitioned import solve_partitioned
 
+        assert isinstance(source, Partitioned)
         solved, fingerprint = solve_partitioned(source, reads, request, units)
         return make_design(solved, reads, fingerprint)
     solved = solve_domains(size_tables(source.part, reads, units), request, reads.numbers[0])

@@ -1,0 +1,173 @@
+"""Summarise sizes in classes with exact counts and moments, a partition at a time.
+
+A class holds the floats that share their leading bits, so all partitions agree on the classes
+without a first look at the data. A later pass splits chosen classes on more bits.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pysurvey.arrays import Floats, Ints
+from pysurvey.frames.census import Reads
+from pysurvey.frames.columns import Part
+from pysurvey.frames.labels import Label, text
+from pysurvey.frames.partitioned import hashing
+from pysurvey.frames.sizes import split_sizes
+from pysurvey.models.one_variable import Population, SizeModel
+
+COARSE_BITS = 42  # Ignoring so many of a float's 52 bits gives 1,024 classes to each doubling.
+
+
+class Classes(NamedTuple):
+    """`floor` names a class, and `merged` sorts by it. The rest is as in `Summary`, `noise` summed."""
+
+    floor: Ints
+    low: Floats
+    high: Floats
+    counts: Ints
+    signal: Floats
+    scatter: Floats
+    noise: Floats
+
+    def only(self, keep: Any) -> "Classes":
+        return Classes(*(column[keep] for column in self))
+
+
+class Plan(NamedTuple):
+    """Split the sizes from `low[i]` to `high[i]` on all but their last `bits[i]` bits.
+
+    No class reaches across one of the `boundaries`.
+    """
+
+    low: Floats
+    high: Floats
+    bits: Ints
+    population: Population = Population(0.0, 0.0)
+    boundaries: Floats | None = None
+
+    @classmethod
+    def everything(cls, bits: int) -> "Plan":
+        return cls(np.array([-np.inf]), np.array([np.inf]), np.array([bits]))
+
+
+class Domain(NamedTuple):
+    label: Label | None
+    classes: Classes
+    certain: tuple[Label, ...]
+    certain_values: Floats
+
+
+class Tally(NamedTuple):
+    """`domains` is keyed by the text of the label."""
+
+    domains: dict[str, Domain]
+    digest: int
+
+
+class Counter(NamedTuple):
+    """The task of one pass. A domain without a plan of its own gets the `default`, if any."""
+
+    reads: Reads
+    certain: Sequence[Label]
+    model: SizeModel
+    plans: Mapping[str, Plan]
+    default: Plan | None
+    with_digest: bool
+
+    def __call__(self, part: Part) -> Tally:
+        domains = {}
+        for label, (x, names, values) in split_sizes(part, self.reads, self.certain).items():
+            if plan := self.plans.get(text(label), self.default):
+                domains[text(label)] = Domain(label, _classes(x, plan, self.model), names, values)
+        return Tally(domains, self.reads.digest(part) if self.with_digest else 0)
+
+
+def ordered_bits(values: Floats) -> Ints:
+    """Whole numbers in the same order as the floats."""
+    bits = (values + 0.0).view(np.int64)
+    return bits ^ ((bits >> 63) & (2**63 - 1))
+
+
+def _classes(x: Floats, plan: Plan, model: SizeModel) -> Classes:
+    x = _planned(x, plan)
+    signal, noise = model.profile(x, plan.population)
+    nothing = np.empty(0)
+    cuts = nothing if plan.boundaries is None else plan.boundaries
+    rules = (ordered_bits(plan.low), plan.bits, ordered_bits(cuts))
+    columns = [_frozen(column) for column in (x, signal, nothing if noise is None else noise)]
+    slots = 1 << 15
+    while not hashing.count(*columns, *rules, table := np.zeros((slots, hashing.COLUMNS))):
+        slots *= 4
+    table = table[table[:, hashing.COUNT] > 0]
+    floor, counts, low, high, origin, first, second, noises = table.T
+    offsets = first / counts
+    return Classes(
+        floor.view(np.int64),
+        low,
+        high,
+        counts.astype(np.int64),
+        origin + offsets,
+        np.maximum(second - first * offsets, 0),
+        noises,
+    )
+
+
+def _planned(x: Floats, plan: Plan) -> Floats:
+    """The sizes that lie in the plan's classes."""
+    if np.isinf(plan.low[0]):
+        return x
+    wanted = np.zeros(1 << 16, bool)
+    wanted[(ordered_bits(plan.low) >> COARSE_BITS) & 0xFFFF] = True
+    chosen = np.empty(len(x))
+    return chosen[: hashing.select(_frozen(x), wanted, COARSE_BITS, plan.low, plan.high, chosen)]
+
+
+def _frozen(column: Floats) -> Floats:
+    """One array type, so that a kernel is compiled once."""
+    view = np.ascontiguousarray(column).view()
+    view.flags.writeable = False
+    return view
+
+
+def _runs(floor: Ints) -> tuple[Ints, Ints]:
+    starts = np.flatnonzero(np.append(len(floor) > 0, floor[1:] != floor[:-1]))
+    return starts, np.diff(starts, append=len(floor))
+
+
+def merged(pieces: Iterable[Classes]) -> Classes:
+    """Classes with the same floor become one."""
+    whole = Classes(*map(np.concatenate, zip(*pieces, strict=True)))
+    whole = whole.only(np.argsort(whole.floor, kind="stable"))
+    starts, repeats = _runs(whole.floor)
+    counts = np.add.reduceat(whole.counts, starts)
+    shifted = whole.signal - np.repeat(whole.signal[starts], repeats)
+    offsets = np.add.reduceat(whole.counts * shifted, starts) / counts
+    between = whole.counts * (shifted - np.repeat(offsets, repeats)) ** 2
+    return Classes(
+        whole.floor[starts],
+        np.minimum.reduceat(whole.low, starts),
+        np.maximum.reduceat(whole.high, starts),
+        counts,
+        whole.signal[starts] + offsets,
+        np.add.reduceat(whole.scatter + between, starts),
+        np.add.reduceat(whole.noise, starts),
+    )
+
+
+def merge(tallies: list[Tally]) -> Tally:
+    grouped: dict[str, list[Domain]] = {}
+    for tally in tallies:
+        for key, domain in tally.domains.items():
+            grouped.setdefault(key, []).append(domain)
+    domains = {
+        key: Domain(
+            found[0].label,
+            merged(each.classes for each in found),
+            tuple(name for each in found for name in each.certain),
+            np.concatenate([each.certain_values for each in found]),
+        )
+        for key, found in grouped.items()
+    }
+    return Tally(domains, sum(tally.digest for tally in tallies))
