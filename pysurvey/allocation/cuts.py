@@ -55,7 +55,7 @@ def least_determinant(ranges: Ranges, start: Ints, n: int, patience: Patience) -
         )
 
     if listed := _listed(ranges, n, score):
-        return listed, ranges.is_accurate(listed.edges, listed.counts)
+        return listed, ranges.is_accurate(n, ranges.covariances(listed.edges, listed.counts))
     grid = ranges.grid(min(_GRID, ranges.most_points), start)
     paths, plans = Paths(ranges, grid, grid), {}
     for prices in (np.eye(width).ravel(), *(np.diag(row).ravel() for row in np.eye(width)[:8])):
@@ -104,12 +104,12 @@ def least_size(ranges: Ranges, start: Ints, patience: Patience) -> tuple[Plan, i
         best = min([best, *map(shrunk, _diverse(ranges, plans))], key=order)
     while listed := best.n > fewest and _listed(ranges, best.n - 1, score):
         if listed.score > _LIMIT:
-            fewest = best.n if ranges.is_accurate(best.edges, best.counts) else fewest
+            fewest = best.n if ranges.is_accurate(best.n, 1.0) else fewest
             break
         best = listed._replace(prices=best.prices)
     tied = _listed(ranges, best.n, score) or search.improved(best, best.n, 1.0)
     best = min(best, tied, key=order)
-    if best.n > fewest and ranges.is_accurate(best.edges, best.counts):
+    if best.n > fewest and ranges.is_accurate(best.n, 1.0):
         announce("Choosing cuts: bounding the least sample size")
         offset = market.prices.sum() * (1 + 1e-8) + 1e-8 * best.n
         bound = least_priced_cost(ranges, market.prices, best.edges, best.n - 0.999 + offset)

@@ -8,7 +8,7 @@ import numpy as np
 from pysurvey.allocation import generalized, separable
 from pysurvey.allocation.generalized_bound import Bound, lower_bound
 from pysurvey.allocation.search import Box, Patience
-from pysurvey.allocation.separable import ROUNDING, Allocation
+from pysurvey.allocation.separable import Allocation
 from pysurvey.arrays import Floats, Ints
 from pysurvey.progress import announce
 
@@ -18,11 +18,8 @@ _LISTED_ENTRIES = 30_000  # A box is listed whole if its matrices have no more e
 
 def least_determinant(matrices: Floats, box: Box, budget: float, patience: Patience) -> Allocation:
     """With costs of 1, the budget is n and is spent exactly. The gap is that of det V."""
-    grain = separable.cost_grain(box.costs)
-    budget *= 1 + ROUNDING
-    if grain:
-        box, budget = box._replace(costs=np.round(box.costs / grain)), math.floor(budget / grain)
-    search = _Search(matrices, box, budget)
+    costs, budget = separable.in_grains(box.costs, budget)
+    search = _Search(matrices, box._replace(costs=costs), budget)
     small = np.log10(box.upper - box.lower + 1).sum() < 7
     tries = 300 // len(matrices)  # Branching seldom closes a gap among many strata.
     while search.open and patience.left:

@@ -65,6 +65,8 @@ def aoyama_shares(matrices: Floats, costs: Floats) -> Floats:
     shares: Floats = np.full(len(matrices), 1 / len(matrices))
     for _ in range(1000):
         v = covariance(matrices, separable.shortfall(shares, None))
+        if not v.any():
+            break
         previous, shares = shares, np.sqrt(tangent(matrices, v) / costs)
         shares /= shares.sum()
         if np.abs(shares - previous).max() < 1e-13:

@@ -38,13 +38,14 @@ class Answer(NamedTuple):
 def least_cost(a: Floats, box: Box, patience: Patience) -> Answer:
     """The upper bounds must meet every limit."""
     wide = (a > 0).mean(axis=1) > 0.5
-    if wide.any() and not wide.all():
-        # Without overall limits that are slack, the domains may be separate problems.
-        prices = _first_prices(a, box)
-        if prices[wide].sum() < 1e-9 * prices.sum():
-            counts, gap, binds = _least_cost(a * ~wide[:, None], box, patience)
-            if meets(a, counts, box.sizes).all():
-                return Answer(counts, gap, binds)
+    narrow = a * ~wide[:, None]
+    # If the overall limits are slack, the domains are separate problems, which are far easier.
+    if wide.any() and len(_independent(narrow, box)) > 1:
+        found = _least_cost(a, box, patience._replace(deadline=0.0))
+        if not found.binds[wide].any():
+            found = _least_cost(narrow, box, patience)
+            if meets(a, found.counts, box.sizes).all():
+                return found
     return _least_cost(a, box, patience)
 
 
@@ -236,7 +237,7 @@ def _relaxation(a: Floats, box: Box) -> tuple[Floats, Floats]:
         )
         if not found.success:
             break
-        relaxed = box.lower + np.bincount(strata, found.x, len(centre)).astype(np.float64)
+        relaxed = np.add(box.lower, np.bincount(strata, found.x, len(centre)), dtype=np.float64)
         latest = scale * np.maximum(-found.ineqlin.marginals, 0.0)
         centre, reached = _priced(a, box, latest)
         if box.costs @ relaxed - reached < 1e-9 * scale:

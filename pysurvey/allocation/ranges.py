@@ -47,11 +47,11 @@ class Ranges:
         start = ((1, 0), (0, 0))
         return np.pad(first.cumsum(axis=0), start), np.pad(second.cumsum(axis=0), start)
 
-    def is_accurate(self, edges: Ints, counts: Ints) -> bool:
-        """Whether rounding in the running sums is far too small to matter to this design."""
+    def is_accurate(self, n: int, variances: Floats | float) -> bool:
+        """Whether rounding in the running sums is far too small to matter beside these."""
         own = self.pairs[0] == self.pairs[1]
-        noise = np.finfo(np.longdouble).eps * self._sums[1][-1] * self.below[-1] / counts.sum()
-        return bool((noise <= 1e-9 * self.covariances(edges, counts))[own].all())
+        noise = np.finfo(np.longdouble).eps * self._sums[1][-1] * self.below[-1] / n
+        return bool((noise <= 1e-9 * variances)[own].all())
 
     def between(self, starts: Ints, ends: Ints) -> tuple[Ints, Floats]:
         """N_h, and N_h^2 S_h in a last axis of pairs, of the runs from `starts` to `ends`."""

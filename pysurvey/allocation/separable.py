@@ -58,10 +58,7 @@ def for_budget(
 
     `effort` scales the work that the knapsack may take.
     """
-    grain = cost_grain(costs)
-    budget *= 1 + ROUNDING
-    if grain:
-        costs, budget = np.round(costs / grain), math.floor(budget / grain)
+    costs, budget = in_grains(costs, min(budget, float(costs @ upper)))
     problem = _Problem(a, costs, lower, np.where(a > 0, upper, lower), sizes)
     start = problem.on_path(problem.scale_for_budget(budget))
     return _knapsack(problem, start, budget, 1, 0.0, effort)
@@ -105,6 +102,13 @@ def cost_grain(costs: Floats) -> float:
         if whole.max() < 1e9 and (np.abs(multiples - whole) <= 1e-14 * whole).all():
             return float(unit * np.gcd.reduce(whole.astype(np.int64)))
     return 0.0
+
+
+def in_grains(costs: Floats, budget: float) -> tuple[Floats, float]:
+    """Costs and a budget as whole numbers if they can be, so that 0.1 + 0.2 fits within 0.3."""
+    if not (grain := cost_grain(costs)):
+        return costs, budget * (1 + ROUNDING)
+    return np.round(costs / grain), math.floor(budget / grain + min(budget / grain * ROUNDING, 0.1))
 
 
 @dataclass(frozen=True)

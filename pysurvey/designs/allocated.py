@@ -10,7 +10,7 @@ import pandas as pd
 from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.designs.storage import Record, to_json
 from pysurvey.designs.stratified import StratifiedDesign
-from pysurvey.designs.wording import percent, proof, rounded
+from pysurvey.designs.wording import as_text, percent, proof, rounded
 from pysurvey.errors import listing, quoted
 from pysurvey.frames.census import Reads
 from pysurvey.frames.columns import Part, refuse_rows
@@ -172,7 +172,7 @@ class AllocatedDesign(StratifiedDesign):
         return {**super().to_dict(), **to_json(more)}
 
     def __repr__(self) -> str:
-        more = [table.to_string(index=False, max_rows=60) for table in self._tables()[1:]]
+        more = [as_text(table).to_string(index=False, max_rows=60) for table in self._tables()[1:]]
         return "\n\n".join([super().__repr__(), *more])
 
     def _tables(self) -> list[pd.DataFrame]:

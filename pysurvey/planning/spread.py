@@ -1,5 +1,6 @@
 """What an allocation needs to know of the strata, and how it is read from a frame."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -130,9 +131,12 @@ def _check_room(entries: int) -> None:
 
 def names_of(option: str, given: Any) -> list[Any]:
     """One name or several, none of them twice."""
+    if isinstance(given, pd.Series | pd.DataFrame):
+        raise SurveyError(
+            f"{option} holds values. Put them in the frame, and give the column's name."
+        )
     names = list(given) if pd.api.types.is_list_like(given) else [] if given is None else [given]
-    texts = [str(name) for name in names]
-    if twice := [name for name in dict.fromkeys(texts) if texts.count(name) > 1]:
+    if twice := [name for name, count in Counter(map(str, names)).items() if count > 1]:
         raise SurveyError(f"{option} names {quoted(twice[0])} twice. Name each column once.")
     return names
 

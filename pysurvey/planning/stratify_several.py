@@ -122,6 +122,7 @@ def _searched(
     last = allocator(plan.edges, replace(goal, method="search", patience=patience))
     found = last.solve()
     if goal.target.kind == "n":
+        proven |= found.log_determinant == -math.inf
         return last, found._replace(gap=found.gap if proven else None)
     scaled = last.scaled_to_limits()
     if plan.n <= found.counts.sum() and meets(scaled, plan.counts, last.box.sizes).all():

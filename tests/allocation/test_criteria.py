@@ -100,6 +100,19 @@ def test_one_variable_rules(seed):
         assert design.cost <= by_budget[0]["budget"] < follow(n=design.n + 1, costs=costs).cost
 
 
+@pytest.mark.parametrize("overall", [0.9, 0.06])
+@pytest.mark.parametrize("seed", [0, 3, 4])
+def test_bethel_in_domains_made_of_strata(seed, overall):
+    frame = small_frame(seed).assign(zone=lambda rows: rows.h.isin(["A", "C"]))
+    every = Every(frame, names(2))
+    admitted = (every.cv <= overall).all(axis=1)
+    for zone in (False, True):
+        inside = frame.assign(**{y: frame[y] * (frame.zone == zone) for y in names(2)})
+        admitted &= (Every(inside, names(2)).cv <= 0.2).all(axis=1)
+    design = ps.allocate(frame, "h", names(2), cv=overall, domains="zone", domain_cv=0.2)
+    assert_least(design, every, every.n, admitted)
+
+
 def aoyama_example(first=0.3**0.5, second=0.7**0.5):
     covariances = [
         [[1, first * 2**0.5], [first * 2**0.5, 2]],
@@ -137,6 +150,11 @@ def test_the_gap_of_the_iteration_is_what_it_loses(seed):
     assert design.n == n
     loss = every.det[every.at(design)] / every.det[every.n == n].min() - 1
     assert design.gap == pytest.approx(loss, abs=1e-8)
+
+
+def test_the_largest_samples_are_spent_exactly():
+    options = {**aoyama_example(), "sizes": [10**12] * 2, "n": 19 * 10**11}
+    assert ps.allocate(**options, time_limit=0.1).n == options["n"]
 
 
 def test_what_a_cap_removes_goes_to_the_others():

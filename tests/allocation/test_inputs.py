@@ -155,6 +155,17 @@ def test_a_giant_stratum_of_low_rank_is_not_taken_for_a_zero_determinant():
     assert design.allocation.tolist() == [*ps.allocate(FRAME, "h", STUDY, n=15).allocation, 3]
 
 
+@pytest.mark.filterwarnings("error")
+def test_strata_of_one_unit_each():
+    design = ps.allocate(FRAME.assign(h=FRAME.index), "h", STUDY, n=len(FRAME))
+    assert (design.allocation.tolist(), design.gap) == ([1] * len(FRAME), 0)
+
+
+def test_values_in_place_of_a_name():
+    with pytest.raises(ps.SurveyError, match="stratum holds values"):
+        ps.allocate(FRAME, FRAME.h, STUDY, n=15)
+
+
 def test_the_r_convention():
     design = ps.allocate(FRAME, "h", STUDY, n=6, convention="r")
     every = Every(FRAME, STUDY, least=1, ddof=0)
@@ -164,9 +175,9 @@ def test_the_r_convention():
 
 def test_cautions():
     with pytest.warns(
-        ps.SurveyWarning, match='min_per_stratum=7 is more than the size of stratum "B"'
+        ps.SurveyWarning, match='min_per_stratum=7 is more than the size of stratum "C"'
     ):
-        ps.allocate(FRAME, "h", STUDY, n=23, min_per_stratum=7)
+        ps.allocate(FRAME, "h", STUDY, n=24, min_per_stratum=7)
     with pytest.warns(ps.SurveyWarning, match="The determinant is 0"):
         design = ps.allocate(FRAME.assign(y2=FRAME.y2 * (FRAME.h == "D")), "h", STUDY, n=15)
     assert (design.n, design.cv["y2"]) == (15, 0)
