@@ -171,7 +171,7 @@ def _sample_sizes(
             each = " there: with strata, n is the sample size of each" if within else ""
             raise SurveyError(
                 f"n={count} is more than the {plural(int(most), 'unit')} of {place}. "
-                f"Use n <= {most}{each}."
+                f"Use n <= {most:,}{each}."
             )
     return counts
 

@@ -46,6 +46,8 @@ def pack_column(column: pd.Series) -> Packed:
         packed = {**_numbers("factor", numbers, np.int32), "levels": pack_texts(list(levels))}
         return {**packed, "ordered": bool(column.cat.ordered)}
     if column.dtype == object:
+        is_real = pd.api.types.infer_dtype(column) in ("decimal", "mixed-integer-float")
+        column = column.map(float, na_action="ignore") if is_real else column
         column = column.convert_dtypes()
     kind, absent = column.dtype.kind, column.isna().to_numpy()
     if kind == "b":

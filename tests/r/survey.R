@@ -11,7 +11,7 @@ frame <- data.frame(
   open = c(TRUE, NA, FALSE, NA), `a "note"` = c("NA", NA), check.names = FALSE
 )
 stratified <- ps$stratify(frame, "x", strata = 3, n = 30, id = "id")
-unequal <- ps$pps(frame, "x", n = c("Z\u00fcrich" = 10, "NA" = 12), within = "region")
+unequal <- ps$pps(frame, "x", n = setNames(c(10, 12), levels(frame$region)), within = "region")
 for (design in list(stratified, unequal)) {
   sample <- design$draw(frame, rng = 2027)
   stopifnot(identical(sample[names(frame)], frame[rownames(sample), ]), attr(sample, "seed") == 2027)

@@ -1,6 +1,7 @@
 """R's survey package gives our estimates and standard errors, for every kind of design."""
 
 import warnings
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -146,13 +147,14 @@ def test_columns_of_every_type_arrive_with_their_gaps():
                 "us"
             ),
             "large": [2**40, 1, 2],
+            "money": [Decimal("1.25"), None, Decimal(3)],
             "huge": [2**60 + 1, 1, 2],
         },
         index=["p", "q", "r"],
     )
     design = ps.pps(frame, "x", n=3)
     found = to_pandas(ps.r.svydesign(design, design.draw(frame)).rx2("variables"))
-    expected = frame.astype({"large": float, "huge": str})
+    expected = frame.astype({"large": float, "money": float, "huge": str})
     pd.testing.assert_frame_equal(found[frame.columns], expected)
 
 
