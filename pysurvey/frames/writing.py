@@ -89,7 +89,7 @@ def _spellings(sample: pd.DataFrame) -> dict[str, Texts]:
     for name, cells in getattr(sample.attrs.get("spellings"), "columns", {}).items():
         is_numbers = name in sample and sample[name].dtype.kind in "bif" and len(sample)
         if is_numbers and rows.dtype.kind == "i" and 0 <= rows.min() <= rows.max() < len(cells):
-            texts = cells.take(rows.to_numpy()).to_pylist()
+            texts = [cells[row].as_py() for row in rows]  # `take` would copy the whole column.
             read, values = _read_back(texts), sample[name].to_numpy(float, na_value=np.nan)
             if read.dtype.kind in "bif" and np.array_equal(read.astype(float), values, True):
                 found[name] = texts

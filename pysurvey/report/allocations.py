@@ -112,7 +112,7 @@ def two_way_panel(design: TwoWayDesign) -> Panel:
             label.set_horizontalalignment("left" if label.get_rotation() else "center")
         style = {"fontsize": 8, "color": DARK, "fontweight": "bold"}
         if row_by and len(rows) <= _MOST_NAMED:
-            for i, margin in enumerate(_margins(expected.sum(1), *row_bounds, "  ")):
+            for i, margin in enumerate(_margins(expected.sum(1), row_bounds, "  ")):
                 axes.text(
                     1.01, i, margin, transform=axes.get_yaxis_transform(), va="center", **style
                 )
@@ -120,7 +120,7 @@ def two_way_panel(design: TwoWayDesign) -> Panel:
             is_crowded = len(columns) > _MOST_WRITTEN[1]
             style |= {"ha": "center", "va": "top", "rotation": 90 * is_crowded}
             joint = "  " if is_crowded else "\n"
-            for j, margin in enumerate(_margins(expected.sum(0), *column_bounds, joint)):
+            for j, margin in enumerate(_margins(expected.sum(0), column_bounds, joint)):
                 axes.text(j, -0.02, margin, transform=axes.get_xaxis_transform(), **style)
 
     caption = (
@@ -130,8 +130,8 @@ def two_way_panel(design: TwoWayDesign) -> Panel:
     return Panel("The table and its margins", caption, 0.6 + _height(len(rows)), draw)
 
 
-def _margins(expected: Floats, low: Any, high: Any, joint: str) -> list[str]:
-    bounds = (f"{a:,} to {b:,}" if a < b else "fixed" for a, b in zip(low, high, strict=True))
+def _margins(expected: Floats, limits: Sequence[Ints], joint: str) -> list[str]:
+    bounds = (f"{a:,} to {b:,}" if a < b else "fixed" for a, b in zip(*limits, strict=True))
     return [f"{_count(n)}{joint}({each})" for n, each in zip(expected, bounds, strict=True)]
 
 
@@ -171,7 +171,7 @@ def precision_panel(precision: pd.DataFrame) -> Panel:
     if "domain" in shown:
         pairs = zip(names, shown["domain"], strict=True)
         names = [name if pd.isna(d) else f"{name} in {literal(d, 20)}" for name, d in pairs]
-    marks = {
+    marks: dict[str, tuple[str, dict[str, Any]]] = {
         "cv": ("this design", {"marker": "o", "color": DARK}),
         "best_cv": ("best for this total alone", {"marker": "x", "color": INK}),
         "limit_cv": (

@@ -105,7 +105,12 @@ def _distribution(axes: Axes, design: BoundaryDesign, values: Floats | None) -> 
         axes.axvline(cut, color=INK, linewidth=0.8)
     if values is not None:
         ticks = values[thinned(values, 2000)]
-        style = {"color": INK, "markersize": 4, "markeredgewidth": 0.4, "rasterized": True}
+        style: dict[str, Any] = {
+            "color": INK,
+            "markersize": 4,
+            "markeredgewidth": 0.4,
+            "rasterized": True,
+        }
         axes.plot(
             ticks, np.full(len(ticks), 0.022), "|", transform=axes.get_xaxis_transform(), **style
         )
@@ -121,7 +126,7 @@ def _name_cuts(axes: Axes, cuts: Floats) -> None:
     last = -np.inf
     for cut, place in zip(cuts, places[2:] / (places[1] - places[0]), strict=True):
         if place - last > 0.035:
-            style = {"rotation": 45, "fontsize": 8, "rotation_mode": "anchor"}
+            style: dict[str, Any] = {"rotation": 45, "fontsize": 8, "rotation_mode": "anchor"}
             axes.text(cut, 1.02, rounded(cut), transform=axes.get_xaxis_transform(), **style)
             last = place
 
@@ -152,7 +157,11 @@ def grid_panel(design: GridDesign, rows: Part | None) -> Panel:
         elif histogram is not None and histogram.counts.size:
             counts = np.ma.masked_equal(histogram.counts.T, 0)
             mesh = axes.pcolormesh(
-                *edges, counts, cmap=_BLUES, rasterized=True, norm=LogNorm(1, max(counts.max(), 10))
+                *edges,
+                counts,
+                cmap=_BLUES,
+                rasterized=True,
+                norm=LogNorm(1, max(int(counts.max()), 10)),
             )
             bar = part.colorbar(mesh, label="units", format=FuncFormatter(figure_text))
             bar.minorticks_off()

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
@@ -62,7 +61,7 @@ def figure_text(value: float, _: object = None) -> str:
     return f"{value:,.14g}" if value == 0 or 1e-5 <= abs(value) < 1e14 else f"{value:.6g}"
 
 
-def number_axis(axes: Axes, name: str, label: str, edges: Floats, *, skewed: bool) -> None:
+def number_axis(axes: Any, name: str, label: str, edges: Floats, *, skewed: bool) -> None:
     """Fit the axis "x" or "y" to sorted values. If they are skewed, equal ratios look equal."""
     axis: Axis = getattr(axes, f"{name}axis")
     low, high = float(edges[0]), float(edges[-1])
@@ -77,7 +76,7 @@ def number_axis(axes: Axes, name: str, label: str, edges: Floats, *, skewed: boo
     elif skewed and low <= 0 < high:
         linear = 10 ** np.floor(np.log10(edges[edges > 0][0]))
         getattr(axes, f"set_{name}scale")("symlog", linthresh=linear, linscale=0.4)
-        axis.get_major_locator().set_params(numticks=ticks + 1)
+        axes.locator_params(name, numticks=ticks + 1)
         label += " (log scale away from 0)"
     else:
         axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))

@@ -14,6 +14,7 @@ from pysurvey.designs.base import Design
 from pysurvey.designs.grid import GridDesign
 from pysurvey.designs.one_variable import BoundaryDesign, DomainDesign
 from pysurvey.designs.pps import PPSDesign
+from pysurvey.designs.stratified import StratifiedDesign
 from pysurvey.designs.two_way import TwoWayDesign
 from pysurvey.frames.columns import Part
 from pysurvey.frames.source import InMemory
@@ -67,7 +68,9 @@ def _reallocated(strata: Any, allocation: Any) -> Any:
     if isinstance(strata, DomainDesign):
         shares = np.split(allocation, np.cumsum([len(part.sizes) for part in strata.parts]))
         return replace(strata, parts=tuple(map(_reallocated, strata.parts, shares)))
-    return replace(strata, allocation=allocation) if isinstance(strata, Design) else strata
+    return (
+        replace(strata, allocation=allocation) if isinstance(strata, StratifiedDesign) else strata
+    )
 
 
 def plot_comparison(table: pd.DataFrame, target: Target) -> Figure:
@@ -98,7 +101,8 @@ def _lines_panel(
     table: pd.DataFrame, title: str, caption: str, label: str, from_zero: bool = False
 ) -> Panel:
     def draw(part: Any) -> None:
-        axes, lines = part.subplots(), {}
+        axes = part.subplots()
+        lines: dict[str, Any] = {}
         styles = cycle(zip((DARK, ACCENT, "#3a9a6e", "#a1538f", INK), "os^Dx", strict=True))
         for method, rows in table.groupby("method", sort=False):
             colour, marker = next(styles)

@@ -186,6 +186,11 @@ def test_the_header_is_found(text, columns, read):
     assert read(text).to_dict("list") == columns
 
 
+def test_a_row_of_units_is_mentioned(clean, read):
+    with pytest.warns(ps.SurveyWarning, match="Row 2 .* units of measure"):
+        assert len(read(csv(clean).replace("\n", "\n,,people,EUR\n", 1))) == 61
+
+
 def test_a_file_without_names(read):
     with pytest.raises(ps.SurveyError, match="header_row=0"):
         read("5,6\n7,8\n")

@@ -53,7 +53,27 @@ def header_position(rows: Sequence[Row], settings: Settings, name: str) -> int |
             f"{quoted(above[0][0])} on, and they were left out. "
             f"Confirm that with header_row={header + 1}, or give another row."
         )
+    _warn_of_units(rows, [at for at in filled if at > header], name)
     return header
+
+
+def _warn_of_units(rows: Sequence[Row], below: list[int], name: str) -> None:
+    if len(below) < 4:
+        return
+    _, numeric = _columns_of([rows[at] for at in below[1:]])
+    cells = [cell for j, cell in enumerate(rows[below[0]]) if cell and j in numeric]
+    if cells and not any(map(_is_value, cells)):
+        warn(
+            f"Row {below[0] + 1} of {name} has text ({quoted(cells[0])}) where the others have "
+            "numbers. If it holds units of measure or more names, take it out."
+        )
+
+
+def _columns_of(body: Sequence[Row]) -> tuple[set[int], set[int]]:
+    """The columns that some rows use, and those in which they mostly have numbers."""
+    used = Counter(j for row in body for j, cell in enumerate(row) if cell)
+    values = Counter(j for row in body for j, cell in enumerate(row) if cell and _is_value(cell))
+    return set(used), {j for j in used if 2 * values[j] > used[j]}
 
 
 def _is_value(cell: str) -> bool:
@@ -62,10 +82,7 @@ def _is_value(cell: str) -> bool:
 
 def _likely_header(rows: Sequence[Row], filled: list[int]) -> int:
     """The fullest row above the first that has numbers where the later rows have them."""
-    body = [rows[at] for at in filled[len(filled) // 2 :]]
-    used = Counter(j for row in body for j, cell in enumerate(row) if cell)
-    values = Counter(j for row in body for j, cell in enumerate(row) if cell and _is_value(cell))
-    numeric = {j for j in used if 2 * values[j] > used[j]}
+    used, numeric = _columns_of([rows[at] for at in filled[len(filled) // 2 :]])
 
     def cells(at: int) -> dict[int, str]:
         return {j: cell for j, cell in enumerate(rows[at]) if cell}
@@ -82,7 +99,7 @@ def _likely_header(rows: Sequence[Row], filled: list[int]) -> int:
         return wide[0]
     for at in wide[1:15]:  # Export details, an empty row, and then names with data below.
         follows_gap = not any(rows[at - 1]) and at + 1 in filled and is_data(at + 1)
-        if follows_gap and not is_data(at) and cells(at).keys() >= used.keys():
+        if follows_gap and not is_data(at) and cells(at).keys() >= used:
             return at
     start = next((at for at in wide if is_data(at)), wide[0])
     above = [at for at in wide if at < start] or [start]
