@@ -141,6 +141,11 @@ def test_the_cell_at_fault_is_named(cells, cause, save):
     assert cause in refusal("stratify", save(column(cells)), "--by", "v", *DESIGN)
 
 
+def test_a_column_can_be_used_once_its_text_is_taken_out(read):
+    frame = read(column([1, 2.5, "n/a", 30, 47]))
+    assert ps.stratify(frame[frame["v"] != "n/a"], "v", strata=1, n=2).means[0] == 20.125
+
+
 def test_the_frame_is_an_ordinary_one(read, tmp_path):
     frame = read("a,b,c\n1,2.50,TRUE\n2,3.50,FALSE\n")
     frame.loc[0, ["a", "b"]] = [7, 8.5]

@@ -267,6 +267,9 @@ def _fault(name: str, cells: Cells, bare: Cells) -> str | None:
     rows = min((pc.indices_nonzero(each) for each in wrong.values()), key=len)
     if 2 * len(rows) > len(bare) - bare.null_count:
         return None
+    others = _plain(cells, blanked(cells, wrong["."]))
+    if others is not None and len(others.marks) < 2 and len(rows) == pc.sum(wrong["."]).as_py():
+        return None  # Once the user has mended those cells, the text will parse.
     row = rows[0].as_py()
     is_mixed = not all(each[row].as_py() for each in wrong.values())
     return (
