@@ -20,7 +20,7 @@ def cell_limits(boundaries: tuple[Floats, ...], ranges: Floats) -> dict[str, Flo
     """The table columns that bound each cell, in row order (z changes fastest)."""
     edges = [np.r_[low, cuts, high] for cuts, (low, high) in zip(boundaries, ranges, strict=True)]
     places = np.indices([len(each) - 1 for each in edges]).reshape(len(edges), -1)
-    columns = {}
+    columns: dict[str, Floats] = {}
     for name, each, place in zip("xz", edges, places, strict=False):
         columns |= {f"{name}_lower": each[place], f"{name}_upper": each[place + 1]}
     return columns

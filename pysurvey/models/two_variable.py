@@ -11,7 +11,7 @@ from pysurvey.arrays import Floats
 from pysurvey.errors import SurveyError, quoted
 from pysurvey.options import real
 
-Surface = Callable[[Floats, Floats], Any]
+Surface = Callable[[Any, Any], Any]
 LARGEST_VALUE = 1e120  # Sums of squares stay far from overflow.
 
 

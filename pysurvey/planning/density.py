@@ -296,9 +296,10 @@ def _result(
 def _cautions(method: str, empty: tuple[Any, ...], cells: int, error: float) -> tuple[str, ...]:
     cautions = []
     if empty:
+        grid = "optimum" if method == "optimal" else "grid"
         cautions.append(
-            f"The {'optimum' if method == 'optimal' else 'grid'} leaves {len(empty)} of its {cells} "
-            f"strata empty: {listing(empty)}, as (band of x, band of z). The others make the design."
+            f"The {grid} leaves {len(empty)} of its {cells} strata empty: {listing(empty)}, "
+            "as (band of x, band of z). The design has only the others."
         )
     if error > _ACCURACY:
         cautions.append(

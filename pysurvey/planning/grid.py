@@ -88,7 +88,9 @@ def stratify_grid(
     --------
     >>> import pysurvey as ps
     >>> firms = ps.read_frame("example:firms")
-    >>> design = ps.stratify_grid(firms, "turnover", "employees", strata=(3, 2), n=200, study="sales")
+    >>> design = ps.stratify_grid(
+    ...     firms, "turnover", "employees", strata=(3, 2), n=200, study="sales"
+    ... )
     >>> design.n, [len(cuts) for cuts in design.boundaries]
     (200, [2, 1])
     """
@@ -115,7 +117,7 @@ def stratify_grid(
     design = GridDesign(
         method=method,
         target=str(target),
-        gap=result.outcome.gap if proven else None,
+        gap=result.gap,
         id=setting.id,
         fingerprint=Reads(setting.id, numbers=setting.by).fingerprint(setting.source),
         warnings=_cautions(problem, setting.by, result),
@@ -164,6 +166,7 @@ class Result(NamedTuple):
     variances: Floats
     outcome: Outcome
     cv: float | None
+    gap: float | None
 
 
 def conventions(convention: Any, min_per_stratum: Any) -> tuple[int, int]:
@@ -269,7 +272,8 @@ def evaluate(problem: Problem, cuts: Cuts, *, searched: bool, proven: bool) -> R
             f"{least.sum():.12g}. Raise it, use fewer strata, or lower min_per_stratum."
         )
     cv = float(np.sqrt(outcome.variance * units.scale) / units.total) if units.total else None
-    return Result(sizes, means[:, 0], variances, outcome, cv)
+    proven |= searched and outcome.variance == 0 and problem.target.kind != "cv"
+    return Result(sizes, means[:, 0], variances, outcome, cv, outcome.gap if proven else None)
 
 
 def _roundest(values: Floats, cuts: Ints) -> Floats:

@@ -54,9 +54,10 @@ class _Data(NamedTuple):
 
 def are_collinear(x: Floats, z: Floats) -> bool:
     """Whether one is a straight line in the other, to within rounding. Neither is constant."""
+    rounding = 1e-15 * sum(np.abs(each).max() / np.ptp(each) for each in (x, z))
     x, z = ((each - each.mean()) / np.ptp(each) for each in (x, z))
     left = z - x * ((x @ z) / (x @ x))
-    return bool(np.abs(left).max() < 1e-11)
+    return bool(np.abs(left).max() < 1e-12 + rounding)
 
 
 def fit_linear(

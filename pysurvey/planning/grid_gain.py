@@ -52,9 +52,8 @@ def second_variable_gain(
         for method, layout in layouts.items():
             if layout not in solved:
                 solved[layout] = _figures(setting, target, layout, ddof, floor)
-            row = {"strata": cells, "shape": f"{shape[0]}x{shape[1]}", "method": method}
-            row |= solved[layout]
-            row["excess"] = _excess(row.get(measure), solved[shape].get(measure))
+            row = dict(solved[layout], strata=cells, shape=f"{shape[0]}x{shape[1]}", method=method)
+            row["excess"] = _excess(solved[layout].get(measure), solved[shape].get(measure))
             if max(layout) < cells and method != "grid" and not row["note"]:
                 row["note"] = f"Only {max(layout)} strata: the column has no more distinct values."
             rows.append(row)
@@ -79,7 +78,7 @@ def _figures(
     return {
         "n": int(result.outcome.counts.sum()),
         "cv": result.cv,
-        "gap": result.outcome.gap if proven else None,
+        "gap": result.gap,
         "note": f"It has {plural(empty, 'empty cell')}." if empty else "",
     }
 

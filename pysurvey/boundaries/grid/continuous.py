@@ -6,14 +6,15 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import minimize
 
-from pysurvey.arrays import Floats
+from pysurvey.arrays import Floats, Ints
 from pysurvey.boundaries.grid import rules
 from pysurvey.boundaries.grid.density import Cuts, Field
 
 NO_MASS = 1e-14  # A smaller probability is rounding error.
 _BETTER = 1 - 1e-9
-_RANDOM_STARTS = 16
-_POLISHED = 5
+_NEAR = 1.03  # A grid is polished if it is within this factor of the best.
+_STARTS_FOR_EACH = 16
+_MOST_EFFORT = 2_500
 
 
 @dataclass(frozen=True)
@@ -58,15 +59,22 @@ class Objective:
 
 
 def optimise(field: Field, objective: Objective) -> Cuts:
-    search = _Search(field, objective)
-    found = [search.alternate(cuts, turn % 2) for turn, cuts in enumerate(search.starts())]
-    # Grids that differ by rounding only count once, and the earlier start stands for them.
-    distinct = {f"{search.total(cuts):.8e}": cuts for cuts in reversed(found)}
-    best = search.finish(found[0])
-    for cuts in sorted(distinct.values(), key=search.total)[:_POLISHED]:
-        cuts = search.finish(cuts)
-        if search.total(cuts) < _BETTER * search.total(best):
-            best = cuts
+    """Each new local optimum earns more starts, so a rugged objective gets a longer search."""
+    search, random = _Search(field, objective), np.random.RandomState(0)
+    starts, turn = search.starts(), 0
+    reached: set[str] = set()
+    optima: set[str] = set()
+    best, most = starts[0], len(starts) + _MOST_EFFORT // (objective.costs.size + 20)
+    while turn < min(len(starts) + _STARTS_FOR_EACH * len(optima), most):
+        start = starts[turn] if turn < len(starts) else search.upset(best, turn % 3 == 0, random)
+        cuts, turn = search.alternate(start, turn % 2), turn + 1
+        total = search.total(cuts)
+        if (name := f"{total:.8e}") not in reached and total <= _NEAR * search.total(best):
+            reached.add(name)
+            cuts = search.finish(cuts)
+            optima.add(f"{search.total(cuts):.5e}")
+            if len(reached) == 1 or search.total(cuts) < _BETTER * search.total(best):
+                best = cuts
     return best
 
 
@@ -100,13 +108,16 @@ class _Search:
         rows, columns = self.objective.costs.shape
         x_shares, z_shares = np.arange(1, rows) / rows, np.arange(1, columns) / columns
         starts = [(self._spaced(0, p, x_shares), self._spaced(1, p, z_shares)) for p in (0.5, 1)]
-        starts += rules.where_defined(lambda rule: self.field.rule(rule, (rows, columns)))
-        random = np.random.RandomState(0)
-        (x, _), (z, _) = self._lattices
-        for _ in range(_RANDOM_STARTS):
-            picked = random.choice(x[1:-1], rows - 1), random.choice(z[1:-1], columns - 1)
-            starts.append((np.sort(picked[0]), np.sort(picked[1])))
-        return starts
+        return starts + rules.where_defined(lambda rule: self.field.rule(rule, (rows, columns)))
+
+    def upset(self, cuts: Cuts, wholly: bool, random: np.random.RandomState) -> Cuts:
+        """The grid with some of its cuts, or all, put at random."""
+        share = 1.0 if wholly else 2 / max(len(cuts[0]) + len(cuts[1]), 1)
+        x, z = (
+            np.where(random.rand(len(at)) < share, random.choice(lattice[1:-1], len(at)), at)
+            for at, (lattice, _) in zip(cuts, self._lattices, strict=True)
+        )
+        return np.sort(x), np.sort(z)
 
     def _programme(self, axis: int, cuts: Cuts) -> Cuts:
         """The best cuts of one axis on its lattice, given the other's. A band may be empty."""
@@ -172,7 +183,7 @@ class _Search:
         scale = np.concatenate([self._step(a, cuts[a]) for a in (0, 1)])
         scale *= (spans[0] < start) & (start < spans[1])
 
-        def moved(steps: Floats) -> tuple[Cuts, Floats]:
+        def moved(steps: Floats) -> tuple[Cuts, Ints]:
             points = np.clip(start + scale * steps[variable], *spans)
             order = np.lexsort((points, axis))
             return (points[order[:rows]], points[order[rows:]]), order

@@ -159,7 +159,7 @@ class Field:
             rooted = (amounts / panels.weights) ** rules.power(rule) * panels.weights
             return panels.quantiles(rooted, np.arange(1, strata) / strata)
         # m is taken at the middle of a class, since its integral may not exist at an end.
-        edges, live = np.linspace(*panels.span, classes + 1), marginal > 0
+        edges, live = np.linspace(panels.edges[0], panels.edges[-1], classes + 1), marginal > 0
         middles = (edges[1:] + edges[:-1]) / 2
         mean = np.interp(middles, panels.nodes[live], amounts[live] / marginal[live])
         return rules.cut_classes(

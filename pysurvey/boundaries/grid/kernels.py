@@ -101,19 +101,19 @@ def allocate(work: Floats, terms: Terms, scale: float) -> tuple[float, float, fl
     Units are taken in the order of share^2 / (k (k + 1)). Newton steps on the scale come near the
     target, and single units reach it.
     """
-    cells, limit, least = work.shape[1], terms.limit, 0.0
+    cells, limit, least, cheapest = work.shape[1], terms.limit, 0.0, np.inf
     for h in range(cells):
         work[SHARE, h] = _share(terms.rule, work[SIZE, h], work[SPREAD, h], work[COST, h])
         least += work[COST, h] * work[FLOOR, h]
+        cheapest = min(cheapest, work[COST, h])
     if not terms.for_cv and least > limit:
         return INFEASIBLE * least / limit, 1e30, scale
     low, high, price = 1e-40, 1e40, 1e-60
-    for _ in range(40):
-        free_cost = free_variance = free_count = 0.0
+    for _ in range(60):
+        free_cost = free_variance = 0.0
         for h in range(cells):
             count = work[COUNT, h] = _count(work[SHARE, h], scale, work[FLOOR, h], work[SIZE, h])
             if work[FLOOR, h] < count < work[SIZE, h]:
-                free_count += count
                 free_cost += work[COST, h] * count
                 free_variance += work[SIZE, h] * work[SPREAD, h] / count
         variance, cost = _totals(work)
@@ -122,9 +122,8 @@ def allocate(work: Floats, terms: Terms, scale: float) -> tuple[float, float, fl
         else:
             short, factor = cost < limit, (limit - cost + free_cost) / free_cost
         low, high = (scale, high) if short else (low, scale)
-        if abs(factor - 1) * free_count < 2 + cells / 8 or high < low * _SLACK:
-            break
-        if not free_count and (cost <= least) != short and not terms.for_cv:
+        is_near = abs(factor - 1) * free_cost < (2 + cells / 8) * cheapest
+        if is_near or high < low * _SLACK or (cost <= least and not short):
             break
         scale = scale * factor if low < scale * factor < high else math.sqrt(low * high)
     while variance <= limit if terms.for_cv else cost > limit:

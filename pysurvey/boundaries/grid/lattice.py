@@ -72,7 +72,7 @@ class Lattice:
         units, (x, z) = self.problem.units, self.points
         cells, shape = units.cells((x[1:-1], z[1:-1])), (len(x) - 1, len(z) - 1)
         table = np.zeros((len(x), len(z), 4))
-        for m, column in enumerate((None, *units.columns)):
+        for m, column in enumerate((None, *self.problem.summands[:3])):
             sums = np.bincount(cells, column, shape[0] * shape[1]).reshape(shape)
             table[1:, 1:, m] = sums.cumsum(axis=0).cumsum(axis=1)
         return View(table, self.problem.terms)
@@ -90,11 +90,11 @@ class Lattice:
 
     def edges(self, cuts: Cuts) -> Ints:
         """The cuts on the lattice, moved apart where they would leave a band with no unit."""
-        parts = []
+        parts: list[Ints] = []
         for points, at in zip(self.points, cuts, strict=True):
             order, top = np.arange(len(at)), len(points) - 1
             free = np.clip(np.searchsorted(points, np.sort(at)) - order, 1, top - len(at))
-            parts += [[0], np.maximum.accumulate(free) + order, [top]]
+            parts.append(np.concatenate([[0], np.maximum.accumulate(free) + order, [top]]))
         return np.concatenate(parts).astype(np.int64)
 
     def cuts(self, edges: Ints) -> Cuts:

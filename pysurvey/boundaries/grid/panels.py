@@ -53,7 +53,7 @@ class Panels:
 
     @cached_property
     def _integrated(self) -> Floats:
-        return legendre.legint(self._series, lbnd=-1)
+        return np.asarray(legendre.legint(self._series, lbnd=-1), np.float64)
 
     @property
     def span(self) -> Floats:

@@ -15,6 +15,7 @@ from pysurvey.options import Target
 
 Cuts = tuple[Ints, Ints]  # On each axis, cut i has the first i distinct values below it.
 
+_OUTLIER = 1e5  # Times the ninth decile of the distances from the median.
 _RULES = {
     "cost_optimal": kernels.FREE,
     "neyman": kernels.NEYMAN,
@@ -55,12 +56,6 @@ class Units:
         """The variance of Y, which the search takes as its unit."""
         return float(self.signal.var() + self.noise.mean()) or 1.0
 
-    @cached_property
-    def columns(self) -> tuple[Floats, Floats, Floats]:
-        """c less its median, the square of that, and eta, in the search's unit."""
-        centred = (self.signal - np.median(self.signal)) / math.sqrt(self.scale)
-        return centred, centred**2, self.noise / self.scale
-
     def cells(self, cuts: Cuts) -> Ints:
         """Each unit's cell, in row order."""
         bands = []
@@ -100,8 +95,18 @@ class Units:
         if classes is None:
             edges = np.concatenate([span[:1], (values[1:] + values[:-1]) / 2, span[1:]])
         else:
-            amounts, edges = np.histogram(values, np.linspace(*span, classes + 1), weights=amounts)
+            edges = np.linspace(span[0], span[1], classes + 1)
+            amounts = np.bincount(np.searchsorted(edges[1:-1], values, "right"), amounts, classes)
         return rules.cut_classes(rule, edges, amounts, strata)
+
+
+class Summands(NamedTuple):
+    """For each unit, in the search's unit: c less its median, the square of that, and eta."""
+
+    signal: Floats
+    squares: Floats
+    noise: Floats
+    altered: bool
 
 
 class Outcome(NamedTuple):
@@ -148,11 +153,30 @@ class Problem:
         floors, ddof = self.floors.copy(), float(self.ddof)
         return kernels.Terms(costs, floors, ddof, rule, kind == "cv", float(limit), unit_costs)
 
+    @cached_property
+    def summands(self) -> Summands:
+        """An outlier would leave running sums no digits for the other units, so it is pulled in.
+
+        Its cell is still taken whole. Under a CV target the variance allowed grows with the
+        outlier, and those digits are not needed.
+        """
+        units = self.units
+        centred = (units.signal - np.median(units.signal)) / math.sqrt(units.scale)
+        noise = units.noise / units.scale
+        sizes = centred**2 + noise
+        most = _OUTLIER**2 * np.quantile(sizes, 0.9, method="lower")
+        pulled = not self.terms.for_cv and 0 < most < sizes.max()
+        if pulled:
+            ratios = np.maximum(sizes / most, 1)
+            factors = (1 + np.log(ratios) / 2) / np.sqrt(ratios)
+            centred, noise = centred * factors, noise * factors**2
+        return Summands(centred, centred**2, noise, bool(pulled))
+
     def least(self, sizes: Ints) -> Ints:
         return np.minimum(self.floors.ravel(), sizes).astype(np.int64)
 
     def allocate(self, sizes: Ints, spreads: Floats) -> Outcome | None:
-        """For cells with these N_h and N_h S_h^2, in the search's units. None if none is possible."""
+        """For cells with these N_h and N_h S_h^2, in the search's units; None if impossible."""
         terms, lower, a = self.terms, self.least(sizes), sizes * spreads
         costs, limit, gap = terms.costs.ravel(), terms.limit, 0.0
         if not terms.for_cv and costs @ lower > limit:

@@ -39,7 +39,7 @@ def optimise(problem: Problem, starts: Sequence[Cuts] = (), effort: int = PROOF_
     by_rule = rules.where_defined(lambda rule: units.rule(rule, problem.shape, step=step))
     starts = [*starts, *map(units.cuts_at, by_rule), _spread(problem, problem.shape, 0.5)]
     proof_efforts = [_proof_effort(problem, axis) for axis in (0, 1)]
-    if min(proof_efforts) <= effort:
+    if min(proof_efforts) <= effort and not problem.summands.altered:
         first = _search(problem, starts, min(proof_efforts))
         found = _prove(problem, first, int(np.argmin(proof_efforts)), effort)
         if found.proven:
@@ -162,8 +162,8 @@ def _prove(problem: Problem, best: _Candidate, axis: int, effort: int) -> Found:
     only_bounds = terms.rule == kernels.FREE and not terms.unit_costs
     if only_bounds:
         key = min(best.merit[0], kernels.INFEASIBLE / 2)
-    if not terms.for_cv and best.merit[0] == 0:
-        return Found(best.cuts, True)
+    if not _has_the_digits(view, best):
+        return Found(best.cuts, False)
     rivals = np.zeros((_MOST_RIVALS, sum(problem.shape) + 3))
     count = kernels.search_all(
         view.table, view.terms, (key, price, scale), view.paths, view.work, rivals, effort
@@ -185,5 +185,5 @@ def _has_the_digits(view: View, best: _Candidate) -> bool:
     size, _, squares, noise = view.table[-1, -1]
     variance = view.terms.limit if view.terms.for_cv else best.merit[0]
     sample = best.merit[0] if view.terms.for_cv else view.terms.limit
-    weight = size * view.terms.costs.mean() / sample
-    return variance == 0 or bool(1e-15 * (squares + noise) * weight <= 1e-6 * variance)
+    weight = size * view.terms.costs.mean() / max(sample, 1e-30)
+    return bool(1e-15 * (squares + noise) * weight <= 1e-6 * variance)
