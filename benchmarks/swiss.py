@@ -17,6 +17,7 @@ import pandas as pd
 
 import pysurvey as ps
 from benchmarks.measure import SHARED
+from pysurvey.designs.estimation import Estimator
 
 STUDIES = ["Surfacescult", "Airbat", "POPTOT"]
 BOUNDS = {28: {"rows": (3, 5), "columns": (5, 7)}, 70: {"rows": (8, 12), "columns": (12, 16)}}
@@ -33,9 +34,15 @@ def coverage(design: Any, frame: pd.DataFrame, draws: int) -> dict[str, np.ndarr
     """For each study variable, the share of negative estimates and the two coverages."""
     totals, shares = frame[STUDIES].sum(), {study: np.zeros(3) for study in STUDIES}
     for seed in range(draws):
-        sample = design.draw(frame, rng=seed)[["stratum", *STUDIES]]
+        sample = design.draw(frame, rng=seed)
+        drawn, every = design._checked(sample), np.ones(len(sample), bool)
         for study, total in totals.items():
-            plain, safe = (design.estimate(sample, study, conservative=c) for c in (False, True))
+            # What `Design.estimate` does, without checking the same sample six times.
+            y = sample[study].to_numpy(float)
+            plain, safe = (
+                Estimator(drawn, study, y, 0.95, conservative).estimate(every, len(frame))
+                for conservative in (False, True)
+            )
             hits = [e.total_interval[0] <= total <= e.total_interval[1] for e in (plain, safe)]
             shares[study] += np.array([np.isnan(plain.total_se), *hits]) / draws
     return shares
@@ -46,7 +53,7 @@ def main() -> None:
     default = SHARED / "populations" / "swissmunicipalities.csv"
     parser.add_argument("file", nargs="?", type=Path, default=default)
     parser.add_argument("--n", type=int, nargs="+", choices=BOUNDS, default=list(BOUNDS))
-    parser.add_argument("--draws", type=int, default=2000)
+    parser.add_argument("--draws", type=int, default=1000)
     options = parser.parse_args()
     if not options.file.is_file():
         parser.error(f"{options.file} is absent. Give the Swiss municipalities as a CSV file.")

@@ -99,9 +99,16 @@ class Sweep:
         matrix = np.zeros((self.p, self.q), np.int64)
         for i in range(self.p):
             total, sums = int(matrix.sum()), matrix.sum(axis=0)
-            corner = completions[i + 1][tuple(slice(sums[j], None) for j in self.tracked)]
+            near = tuple(slice(sums[j], sums[j] + self.high[i] + 1) for j in self.tracked)
+            after = [self._open_backwards(completions[i + 1][near], i, range(total, total + 1))]
+            for j in range(self.q - 1, 0, -1):
+                ahead = self._step(after[-1].copy(), i, j, backwards=True)
+                # Before cell j, this row has added nothing to column j.
+                after.append(
+                    ahead.take([0], 1 + self.tracked.index(j)) if j in self.tracked else ahead
+                )
             row = matrix[i]
-            for j, ways in enumerate(self._after_each_cell(corner, i, range(total, total + 1))):
+            for j, ways in enumerate(reversed(after)):
                 while rank >= (count := int(ways[(row.sum(), *row[self.tracked], 0)])):
                     rank -= count
                     row[j] += 1
@@ -129,7 +136,10 @@ class Sweep:
         self, i: int, before: range, vectors: Floats, ends: Floats, onward: Floats, sums: Floats
     ) -> None:
         """Carry `vectors` to `onward`, adding to ``sums[v, j]`` vector v weighted by cell j."""
-        after = self._after_each_cell(ends, i, before)
+        # The ways to finish from after each cell, and from before it when weighted by it.
+        after = [self._open_backwards(ends, i, before)]
+        for j in range(self.q - 1, 0, -1):
+            after.insert(0, self._step(after[0].copy(), i, j, backwards=True))
         weighted = [
             self._step(x.copy(), i, j, backwards=True, order=1) for j, x in enumerate(after)
         ]
@@ -148,13 +158,6 @@ class Sweep:
             sums[len(vectors) + j, j] += np.vdot(self._step(ways.copy(), i, j, order=2), after[j])
             carry(len(vectors) + j, self._step(ways.copy(), i, j, order=1), j + 1)
             ways = self._step(ways, i, j)
-
-    def _after_each_cell(self, ends: Counts, i: int, before: range) -> list[Counts]:
-        """The ways to finish from just after each cell of row i, given those after the row."""
-        after = [self._open_backwards(ends, i, before)]
-        for j in range(self.q - 1, 0, -1):
-            after.append(self._step(after[-1].copy(), i, j, backwards=True))
-        return after[::-1]
 
     def _width(self, i: int) -> int:
         return max(_CHUNK // (math.prod(self.box) * (int(self.high[i]) + 1)), 1)

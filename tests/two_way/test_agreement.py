@@ -168,9 +168,9 @@ def test_a_count_beyond_64_bits_is_exact_and_survives_the_file(tmp_path):
 
 
 def test_a_count_beyond_floating_point():
-    frame = frame_of(np.full((2, 100), 1200))
-    sweep = uniform.Sweep(quietly(ps.two_way, frame, "r", "c", n=2400, rows=1200)._limits)
-    assert uniform.count(sweep.completions()) == comb(1299, 99) ** 2 > 10**300
+    frame = frame_of(np.full((3, 100), 600))
+    sweep = uniform.Sweep(quietly(ps.two_way, frame, "r", "c", n=1800, rows=600)._limits)
+    assert uniform.count(sweep.completions()) == comb(699, 99) ** 3 > 10**350
     assert np.isfinite(sweep.completions(float)[0]).all()
 
 
