@@ -136,7 +136,11 @@ def _choose(data: _Data, form: str, product: bool) -> tuple[str, Floats]:
         forms["power"] = _powers(data)
 
     def bic(name: str) -> float:
-        return -2 * data.weighted(forms[name]).llf + 2 * np.log(len(data.y)) * (name == "power")
+        result = data.weighted(forms[name])
+        # As when y is 0 for all small units: they get all the weight, and the line is theirs alone.
+        if abs(result.resid.sum()) > np.abs(data.y).sum() / 2:
+            return np.inf
+        return -2 * result.llf + 2 * np.log(len(data.y)) * (name == "power")
 
     form = min(forms, key=bic) if form == "auto" else form
     return form, forms[form]

@@ -140,6 +140,14 @@ def test_constant_noise_is_least_squares_on_the_known_rows():
     np.testing.assert_allclose(apart.fit.standard_errors, errors)
 
 
+def test_a_study_variable_that_is_zero_for_small_units_keeps_its_total():
+    frame = regression(500, lambda x, z: x)
+    frame["y"] = frame["y"].where(frame["x"] > 6, 0)
+    design = fitted(frame)
+    assert design.sizes @ design.means == pytest.approx(frame["y"].sum(), rel=0.5)
+    assert design.cv == pytest.approx(design.fit.study_cv, rel=0.5)
+
+
 def test_a_fit_with_zeros_a_huge_offset_or_no_error():
     frame = regression(400, lambda x, z: x**2)
     assert "(z + " in fitted(frame.assign(z=np.floor(frame["z"]))).model

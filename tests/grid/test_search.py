@@ -143,6 +143,19 @@ def test_a_rule_on_a_large_frame_is_that_of_its_density(method):
         assert design.gap is None
 
 
+@pytest.mark.parametrize("allocation", ["proportional", "equal"])
+def test_a_prescribed_allocation_of_thousands_stops_at_the_first_n_that_will_do(allocation):
+    frame = skewed(20_000)
+    options = {"model": MODEL, "allocation": allocation}
+    design = ps.stratify_grid(frame, "x", "z", strata=(3, 2), cv=0.004, **options)
+    same, fewer = (
+        ps.stratify_grid(frame, "x", "z", boundaries=design.boundaries, n=n, **options)
+        for n in (design.n, design.n - 1)
+    )
+    assert same.allocation.tolist() == design.allocation.tolist()
+    assert design.cv <= 0.004 < fewer.cv
+
+
 @needs_shared
 @pytest.mark.parametrize(("case", "shape"), [(CASES[0], (4, 4)), (CASES[2], (3, 3))])
 def test_on_real_frames_no_rule_and_no_crossing_is_better(case, shape):

@@ -94,22 +94,15 @@ def _totals(work: Floats) -> tuple[float, float]:
     return variance, cost
 
 
-@kernel
-def allocate(work: Floats, terms: Terms, scale: float) -> tuple[float, float, float]:
-    """Set the counts. Returns the key, the price of cost, and the scale to start from next time.
-
-    Units are taken in the order of share^2 / (k (k + 1)). Newton steps on the scale come near the
-    target, and single units reach it.
-    """
-    cells, limit, least, cheapest = work.shape[1], terms.limit, 0.0, np.inf
-    for h in range(cells):
-        work[SHARE, h] = _share(terms.rule, work[SIZE, h], work[SPREAD, h], work[COST, h])
-        least += work[COST, h] * work[FLOOR, h]
-        cheapest = min(cheapest, work[COST, h])
-    if not terms.for_cv and least > limit:
-        return INFEASIBLE * least / limit, 1e30, scale
-    low, high, price = 1e-40, 1e40, 1e-60
-    for _ in range(60):
+@inner
+def _approach(
+    work: Floats, terms: Terms, scale: float, least: float, cheapest: float
+) -> tuple[float, float]:
+    """Newton steps on the scale. Returns it, and the variance that a unit of cost then buys."""
+    low, high, cells, limit = 1e-40, 1e40, work.shape[1], terms.limit
+    # Under a rule, one unit of a small cell can move the variance more than thousands of others.
+    is_jagged, near = terms.for_cv and terms.rule != FREE, (2 + cells / 8) * cheapest
+    for turn in range(80):
         free_cost = free_variance = 0.0
         for h in range(cells):
             count = work[COUNT, h] = _count(work[SHARE, h], scale, work[FLOOR, h], work[SIZE, h])
@@ -122,10 +115,32 @@ def allocate(work: Floats, terms: Terms, scale: float) -> tuple[float, float, fl
         else:
             short, factor = cost < limit, (limit - cost + free_cost) / free_cost
         low, high = (scale, high) if short else (low, scale)
-        is_near = abs(factor - 1) * free_cost < (2 + cells / 8) * cheapest
-        if is_near or high < low * _SLACK or (cost <= least and not short):
+        if not is_jagged and abs(factor - 1) * free_cost < near:
             break
+        if (high / low - 1) * cost < near or high < low * _SLACK or (cost <= least and not short):
+            break
+        if (is_jagged or turn > 5) and factor > 0:  # Overshoot ever more, and so come to bisect.
+            factor **= 2.0**turn
         scale = scale * factor if low < scale * factor < high else math.sqrt(low * high)
+    return min(max(scale, 1e-30), 1e30), free_variance / free_cost
+
+
+@kernel
+def allocate(work: Floats, terms: Terms, scale: float) -> tuple[float, float, float]:
+    """Set the counts. Returns the key, the price of cost, and the scale to start from next time.
+
+    Units are taken in the order of share^2 / (k (k + 1)). The scale comes near the target, and
+    single units reach it.
+    """
+    cells, limit, least, cheapest = work.shape[1], terms.limit, 0.0, np.inf
+    for h in range(cells):
+        work[SHARE, h] = _share(terms.rule, work[SIZE, h], work[SPREAD, h], work[COST, h])
+        least += work[COST, h] * work[FLOOR, h]
+        cheapest = min(cheapest, work[COST, h])
+    if not terms.for_cv and least > limit:
+        return INFEASIBLE * least / limit, 1e30, scale
+    scale, rate = _approach(work, terms, scale, least, cheapest)
+    (variance, cost), price = _totals(work), 1e-60
     while variance <= limit if terms.for_cv else cost > limit:
         cell, change = _next_unit(work, -1)
         if cell < 0:
@@ -146,9 +161,8 @@ def allocate(work: Floats, terms: Terms, scale: float) -> tuple[float, float, fl
         if terms.for_cv and variance <= limit:
             part = (limit - variance) / price
             break
-    if terms.rule != FREE and free_variance > 0:
-        price = free_variance / free_cost
-    scale = min(max(scale, 1e-30), 1e30)
+    if terms.rule != FREE and rate > 0:
+        price = rate
     key = variance
     if terms.for_cv:
         key = cost + (0.5 if terms.unit_costs else 1e-11 * cost) * variance / limit
@@ -283,13 +297,13 @@ def search_all(
     best: tuple[float, float, float],
     on: Paths,
     work: Floats,
-    found: Floats,
+    found: Ints,
     effort: int,
 ) -> int:
     """Visit every grid that the priced sum does not rule out against `best` (key, price, scale).
 
-    Rows of `found` get the key and the edges of the best grid or, where keys are only bounds, of
-    each grid under the best. Returns how many; or -1 - that if `effort` or the rows ran out.
+    Rows of `found` get the edges of the best grid or, where keys are only bounds, of each grid
+    under the best. Returns how many; or -1 - that if `effort` or the rows ran out.
     """
     (key, price, scale), (rows, columns) = best, terms.costs.shape
     keep_all, count = terms.rule == FREE and not terms.unit_costs, 0
@@ -311,9 +325,8 @@ def search_all(
                     return -1 - count
                 if trial <= key * _SLACK if keep_all else trial < key:
                     count = count + 1 if keep_all else 1
-                    found[count - 1, 0] = trial
                     for p in range(len(edges)):
-                        found[count - 1, p + 1] = edges[p]
+                        found[count - 1, p] = edges[p]
                     if not keep_all:
                         key, ceiling = trial, _ceiling(trial, price, terms)
                 continue

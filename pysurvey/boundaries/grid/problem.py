@@ -153,6 +153,10 @@ class Problem:
         floors, ddof = self.floors.copy(), float(self.ddof)
         return kernels.Terms(costs, floors, ddof, rule, kind == "cv", float(limit), unit_costs)
 
+    @property
+    def keys_are_bounds(self) -> bool:
+        return self.terms.rule == kernels.FREE and not self.terms.unit_costs
+
     @cached_property
     def summands(self) -> Summands:
         """An outlier would leave running sums no digits for the other units, so it is pulled in.

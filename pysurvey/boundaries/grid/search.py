@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pysurvey.arrays import Ints
+from pysurvey.arrays import Floats, Ints
 from pysurvey.boundaries.grid import kernels, rules
 from pysurvey.boundaries.grid.lattice import Lattice, View
-from pysurvey.boundaries.grid.problem import Cuts, Outcome, Problem
+from pysurvey.boundaries.grid.problem import Cuts, Problem
 from pysurvey.progress import announce
 
 # Effort is counted in cells priced, not in seconds, so that every machine gives the same design.
@@ -26,10 +26,27 @@ class Found(NamedTuple):
     proven: bool
 
 
-class _Candidate(NamedTuple):
-    merit: tuple[float, float]
+class _Grid(NamedTuple):
+    """A grid with its key, and its cells' N_h and N_h S_h^2."""
+
     key: float
     cuts: Cuts
+    sizes: Ints
+    spreads: Floats
+
+    @classmethod
+    def on(cls, lattice: Lattice, edges: Ints) -> "_Grid":
+        key, work = lattice.upright.judge(edges)[0], lattice.upright.work
+        sizes = work[kernels.SIZE].astype(np.int64)
+        return cls(key, lattice.cuts(edges), sizes, work[kernels.SPREAD].copy())
+
+
+class _Best(NamedTuple):
+    """`exact` says that no allocation was cut short on the way."""
+
+    grid: _Grid
+    merit: tuple[float, float]
+    exact: bool
 
 
 def optimise(problem: Problem, starts: Sequence[Cuts] = (), effort: int = PROOF_EFFORT) -> Found:
@@ -45,7 +62,7 @@ def optimise(problem: Problem, starts: Sequence[Cuts] = (), effort: int = PROOF_
         if found.proven:
             return found
         starts.append(found.cuts)
-    return Found(_search(problem, starts, _SEARCH_EFFORT).cuts, False)
+    return Found(_search(problem, starts, _SEARCH_EFFORT).grid.cuts, False)
 
 
 def _spread(problem: Problem, counts: Sequence[int], power: float) -> Cuts:
@@ -72,7 +89,7 @@ def _coarse(problem: Problem, starts: list[Cuts]) -> Lattice:
     return Lattice.through(problem, [(points[0], points[1]), *by_size, *starts])
 
 
-def _search(problem: Problem, starts: list[Cuts], effort: float) -> _Candidate:
+def _search(problem: Problem, starts: list[Cuts], effort: float) -> _Best:
     """Improve the starts, random grids and upset copies of the best; then look closer at those."""
     lattice, random = _coarse(problem, starts), np.random.RandomState(0)
     (rows, columns), (x, z) = problem.shape, lattice.points
@@ -97,44 +114,47 @@ def _search(problem: Problem, starts: list[Cuts], effort: float) -> _Candidate:
         key, edges = lattice.improve(edges, random.randint(2), _TILTS[turn % len(_TILTS)])
         found[key] = edges
     finalists = int(np.clip(min(2e6 / len(problem.units.signal), tries / 4), 2, 24))
-    best = [_zoom(lattice, found[key]) for key in sorted(found)[:finalists]]
-    return min([*best, *(_candidate(lattice, edges) for edges in given)], key=lambda c: c[:2])
+    grids = [_zoom(lattice, found[key]) for key in sorted(found)[:finalists]]
+    return _best_of(problem, [*grids, *(_Grid.on(lattice, edges) for edges in given)])
 
 
-def _zoom(lattice: Lattice, edges: Ints) -> _Candidate:
+def _zoom(lattice: Lattice, edges: Ints) -> _Grid:
     """Search ever finer lattices around a grid, down to neighbouring values."""
-    problem, cuts, best = lattice.problem, lattice.cuts(edges), _candidate(lattice, edges)
-    reach = int(np.clip(600 // sum(problem.shape), 4, 32))
-    steps = []
-    for points, at in zip(lattice.points, cuts, strict=True):
+    problem, grid = lattice.problem, _Grid.on(lattice, edges)
+    if all(len(points) in (2, points[-1] + 1) for points in lattice.points):
+        return grid
+    reach, steps = int(np.clip(600 // sum(problem.shape), 4, 32)), []
+    for points, at in zip(lattice.points, grid.cuts, strict=True):
         place = np.searchsorted(points, at)
         steps.append(points[np.minimum(place + 3, len(points) - 1)] - points[(place - 3).clip(0)])
-    if all(len(p) in (2, p[-1] + 1) for p in lattice.points):
-        return best
     for _ in range(12):
-        steps = [np.maximum(step // (reach // 2), 1) for step in steps]
+        cuts, steps = grid.cuts, [np.maximum(step // (reach // 2), 1) for step in steps]
         x, z = (
             (at[:, None] + np.outer(step, np.arange(-reach, reach + 1))).ravel()
             for at, step in zip(cuts, steps, strict=True)
         )
         closer = Lattice.through(problem, [(x, z)])
-        found = _candidate(closer, closer.improve(closer.edges(cuts))[1])
-        moved = np.abs(np.concatenate(found.cuts) - np.concatenate(cuts)).max()
-        best, cuts = min(best, found, key=lambda c: c[:2]), found.cuts
+        grid = _Grid.on(closer, closer.improve(closer.edges(cuts))[1])
+        moved = np.abs(np.concatenate(grid.cuts) - np.concatenate(cuts)).max()
         if np.concatenate(steps).max() == 1 and moved < reach // 2:
             break
-    return best
+    return grid
 
 
-def _outcome(lattice: Lattice, edges: Ints) -> tuple[float, Outcome | None]:
-    key, work = lattice.upright.judge(edges)[0], lattice.upright.work
-    sizes = work[kernels.SIZE].astype(np.int64)
-    return key, lattice.problem.allocate(sizes, work[kernels.SPREAD].copy())
-
-
-def _candidate(lattice: Lattice, edges: Ints) -> _Candidate:
-    key, outcome = _outcome(lattice, edges)
-    return _Candidate(lattice.problem.merit(outcome), key, lattice.cuts(edges))
+def _best_of(problem: Problem, grids: list[_Grid]) -> _Best:
+    """Where keys are only bounds, allocate exactly until the next key cannot win."""
+    grids = sorted(grids, key=lambda grid: grid.key)
+    best, exact, seen = _Best(grids[0], (math.inf, math.inf), True), True, set()
+    for grid in grids if problem.keys_are_bounds else grids[:1]:
+        if grid.key > best.merit[0] * (1 + 1e-9):
+            break
+        if (cells := (grid.sizes.tobytes(), f"{grid.key:.12e}")) not in seen:
+            seen.add(cells)
+            outcome = problem.allocate(grid.sizes, grid.spreads)
+            exact &= outcome is None or outcome.gap == 0
+            if problem.merit(outcome) < best.merit:
+                best = _Best(grid, problem.merit(outcome), True)
+    return best._replace(exact=exact)
 
 
 def _proof_effort(problem: Problem, axis: int) -> float:
@@ -152,35 +172,30 @@ def _proof_effort(problem: Problem, axis: int) -> float:
     return min(choices[1 - axis] * arcs * (shape[1 - axis] + inner // 4), 10**30)
 
 
-def _prove(problem: Problem, best: _Candidate, axis: int, effort: int) -> Found:
+def _prove(problem: Problem, best: _Best, axis: int, effort: int) -> Found:
     """Look at every grid that could beat the best."""
     announce("Checking the grid against all others")
     x, z = (np.arange(len(values)) for values in problem.units.values)
     lattice = Lattice.through(problem, [(x, z)])
-    view, terms = lattice.upright if axis else lattice.turned, problem.terms
-    key, price, scale = lattice.upright.judge(lattice.edges(best.cuts))
-    only_bounds = terms.rule == kernels.FREE and not terms.unit_costs
-    if only_bounds:
-        key = min(best.merit[0], kernels.INFEASIBLE / 2)
+    view = lattice.upright if axis else lattice.turned
     if not _has_the_digits(view, best):
-        return Found(best.cuts, False)
-    rivals = np.zeros((_MOST_RIVALS, sum(problem.shape) + 3))
+        return Found(best.grid.cuts, False)
+    key, price, scale = lattice.upright.judge(lattice.edges(best.grid.cuts))
+    if problem.keys_are_bounds:
+        key = min(best.merit[0], kernels.INFEASIBLE / 2)
+    found = np.zeros((_MOST_RIVALS, sum(problem.shape) + 2), np.int64)
     count = kernels.search_all(
-        view.table, view.terms, (key, price, scale), view.paths, view.work, rivals, effort
+        view.table, view.terms, (key, price, scale), view.paths, view.work, found, effort
     )
-    proven, rivals = count >= 0, rivals[: count if count >= 0 else -1 - count]
-    for bound, *row in rivals[np.argsort(rivals[:, 0], kind="stable")].tolist():
-        if only_bounds and bound > best.merit[0] * (1 + 1e-9):
-            break
-        edges = np.array(row, np.int64) if axis else lattice.turn(np.array(row, np.int64), -1)
-        key, outcome = _outcome(lattice, edges)
-        proven &= outcome is None or outcome.gap == 0
-        rival = _Candidate(problem.merit(outcome), key, lattice.cuts(edges))
-        best = min(best, rival, key=lambda c: c[:2])
-    return Found(best.cuts, proven and _has_the_digits(view, best))
+    rivals = [
+        _Grid.on(lattice, edges if axis else lattice.turn(edges, -1))
+        for edges in found[: count if count >= 0 else -1 - count]
+    ]
+    best = _best_of(problem, [best.grid, *rivals])
+    return Found(best.grid.cuts, count >= 0 and best.exact and _has_the_digits(view, best))
 
 
-def _has_the_digits(view: View, best: _Candidate) -> bool:
+def _has_the_digits(view: View, best: _Best) -> bool:
     """Whether the rounding error of the running sums is too small to hide a better grid."""
     size, _, squares, noise = view.table[-1, -1]
     variance = view.terms.limit if view.terms.for_cv else best.merit[0]
