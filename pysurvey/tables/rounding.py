@@ -45,9 +45,13 @@ class _Remainder:
         self.matrices: list[Bools] = []
         self.weights: list[Floats] = []
 
-    def cover(self, count: int) -> None:
+    def cover(self) -> None:
+        """Give a little weight to a batch in which even the rarest cells meet about 8 times."""
         free = (self.up > 0) & (self.down > 0)
-        centre = count * _centre(self.up, free)
+        centre = _centre(self.up, free)
+        rarest = max(centre[:-1, :-1][free[:-1, :-1]].min(), 1e-3)
+        count = _batch(8 / rarest**2, 256, centre.size)
+        centre *= count
         for slack in 2 ** np.arange(count.bit_length()):
             low = np.where(free, np.maximum(np.ceil(centre - slack), 1), centre)
             high = np.where(free, np.minimum(np.floor(centre + slack), count - 1), centre)
@@ -164,9 +168,8 @@ def decompose(expected: Floats, uniforms: Uniforms) -> Mixture:
     )
     if free := np.count_nonzero(cells - floor):
         announce("Rounding the allocation")
-        # Each pair should meet about 16 times in the first batch. In the second, chance should
-        # move a variance estimate by no more than about 5%.
-        remainder.cover(_batch(16 * (free / max(n - floor.sum(), 1)) ** 2, 256, shares.size))
+        remainder.cover()
+        # With so many matrices, chance moves a variance estimate by no more than about 5%.
         remainder.spread(_batch(1600 * (free / n) ** 2, 1024, shares.size))
         remainder.spread(128)
     remainder.use_up()
