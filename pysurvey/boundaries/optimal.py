@@ -51,7 +51,7 @@ def search(problem: Problem, deadline: float = math.inf) -> Outcome:
     for _ in range(3 if problem.target.kind == "cv" else 0):
         total = problem.total(problem.moments(solutions[-1].cuts))
         solutions.append(solver.run(blocks, [lowest, highest], total).solution)
-    best = min((allocate(problem, s.cuts) for s in solutions), key=lambda s: _rank(problem, s))
+    best = min((allocate(problem, s.cuts) for s in solutions), key=problem.rank)
     return Outcome(best._replace(gap=None), None)
 
 
@@ -61,13 +61,8 @@ def allocate(problem: Problem, cuts: Ints) -> Solution:
     solver = _Solver(problem, math.inf)
     solver.terms[:, arcs.MIN_SIZE] = strata.sizes
     solver.terms[:, arcs.MIN_SAMPLE] = np.minimum(solver.terms[:, arcs.MIN_SAMPLE], strata.sizes)
-    _check_n(problem, int(strata.sizes[first:].sum()))
+    problem.check_n(int(strata.sizes[first:].sum()))
     return solver.run(Blocks.single(problem, cuts), [cuts], problem.total(strata)).solution
-
-
-def _rank(problem: Problem, solution: Solution) -> tuple[float, float]:
-    cv = problem.cv(problem.moments(solution.cuts), solution.allocation)
-    return problem.cost(solution.allocation) * (problem.target.kind == "cv"), cv
 
 
 def _ranges(problem: Problem) -> tuple[Ints, Ints]:
@@ -81,7 +76,7 @@ def _ranges(problem: Problem) -> tuple[Ints, Ints]:
             "each, since equal values share a stratum. Use fewer strata"
             + (", or min_size=1 with min_per_stratum=1." if problem.min_size > 1 else ".")
         )
-    _check_n(problem, int(problem.below[-1]))
+    problem.check_n(int(problem.below[-1]))
     if problem.take_none and problem.target.kind == "n":  # Leave enough units to draw from.
         spare = problem.below[-1] + problem.summary.certain_count - problem.target.value
         highest[0] = min(highest[0], np.searchsorted(problem.below, spare, side="right") - 1)
@@ -92,15 +87,6 @@ def _ranges(problem: Problem) -> tuple[Ints, Ints]:
             break
         lowest[-top] = highest[-top]
     return lowest, highest
-
-
-def _check_n(problem: Problem, units: int) -> None:
-    units += problem.summary.certain_count
-    if problem.target.kind == "n" and problem.target.value > units:
-        raise SurveyError(
-            f"n={problem.target.value} is more than the {units:,} units that can be drawn. "
-            f"Use n <= {units}."
-        )
 
 
 def _terms(problem: Problem, costs: Floats) -> Floats:
@@ -193,12 +179,7 @@ class _Solver:
         problem = self.problem
         kind, value = problem.target
         if kind == "cv":
-            best = math.sqrt(variance) / total
-            return (
-                f"cv={value:g} cannot be reached: with these response rates"
-                f"{' and this take-none stratum' * problem.take_none}, even a census has a CV of "
-                f"{best:.6g}. Use cv >= {_rounded_up(best):g}."
-            )
+            return problem.unreachable(math.sqrt(variance) / total)
         needs = f"at least {plural(problem.min_sample, 'unit')} each"
         needs += f", {problem.take_all} of them take-all" * bool(problem.take_all)
         if problem.summary.certain_count:
@@ -222,8 +203,3 @@ class _Solver:
         if spare:
             shares = [units * spare // int(room.sum()) for units in np.cumsum(room).tolist()]
             allocation += np.diff(shares, prepend=0)
-
-
-def _rounded_up(number: float) -> float:
-    unit = 10.0 ** (math.floor(math.log10(number)) - 3)
-    return math.ceil(number / unit) * unit

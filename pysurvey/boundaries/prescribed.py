@@ -1,6 +1,5 @@
 """Allocate by a prescribed rule to strata that are already cut, or say why that is impossible."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +47,7 @@ def share(problem: Problem, strata: Strata, rule: Rule) -> Shares:
     real, whole = (np.append([0] * first, sheet[:, each]) for each in (rules.REAL, rules.WHOLE))
     take_all = int(sheet[:, rules.TAKEN].sum())
     if outcome == rules.UNREACHABLE:
-        raise SurveyError(_unreachable(problem, strata))
+        raise SurveyError(problem.unreachable(problem.cv(strata, strata.sizes)))
     if outcome == rules.NO_SHARE:
         raise SurveyError(
             f"The allocation rule ({rule.q1:g}, {rule.q2:g}, {rule.q3:g}) gives a stratum a weight "
@@ -60,24 +59,8 @@ def share(problem: Problem, strata: Strata, rule: Rule) -> Shares:
     if outcome == rules.OVERSPENT and not (as_r and whole.any()):
         raise SurveyError(_overspent(problem, strata, rule, take_all))
     if outcome == rules.UNDERSPENT and problem.target.kind == "n" and not as_r:
-        units = int(strata.sizes[first:].sum()) + problem.summary.certain_count
-        raise SurveyError(
-            f"n={problem.target.value} is more than the {units:,} units that can be drawn. "
-            f"Use n <= {units}."
-        )
+        problem.check_n(int(strata.sizes[first:].sum()))
     return Shares(real, whole.astype(np.int64), take_all)
-
-
-def _unreachable(problem: Problem, strata: Strata) -> str:
-    best = problem.cv(strata, strata.sizes)
-    unit = 10.0 ** (math.floor(math.log10(best)) - 3)
-    causes = ["these response rates"] * bool(problem.response.min() < 1)
-    causes += ["this take-none stratum"] * problem.take_none
-    return (
-        f"cv={problem.target.value:g} cannot be reached: with {' and '.join(causes)}, even a "
-        f"census of these strata has a CV of {best:.6g}. "
-        f"Use cv >= {math.ceil(best / unit) * unit:g}."
-    )
 
 
 def _overspent(problem: Problem, strata: Strata, rule: Rule, take_all: int) -> str:

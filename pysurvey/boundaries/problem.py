@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pysurvey.arrays import Floats, Ints
+from pysurvey.errors import SurveyError
 from pysurvey.models.one_variable import Factors, Population, SizeModel
 from pysurvey.options import Target
 
@@ -156,6 +157,31 @@ class Problem:
         """With no costs given, the sample size."""
         sampled = allocation[int(self.take_none) :] @ self.costs
         return float(sampled + self.summary.certain_count * self.costs[-1])
+
+    def rank(self, solution: Solution) -> tuple[float, float]:
+        """The criterion, and the CV to break its ties."""
+        cv = self.cv(self.moments(solution.cuts), solution.allocation)
+        cost = float(f"{self.cost(solution.allocation):.14g}")
+        return cost if self.target.kind == "cv" else cv, cv
+
+    def check_n(self, sampled: int) -> None:
+        """Refuse an n above the certain units and the `sampled` strata's units together."""
+        units = sampled + self.summary.certain_count
+        if self.target.kind == "n" and self.target.value > units:
+            raise SurveyError(
+                f"n={self.target.value} is more than the {units:,} units that can be drawn. "
+                f"Use n <= {units}."
+            )
+
+    def unreachable(self, best: float) -> str:
+        """The refusal of a CV below the `best` that any sample gives."""
+        causes = ["these response rates"] * bool(self.response.min() < 1)
+        causes += ["this take-none stratum"] * self.take_none
+        offered = float(Context(4, ROUND_CEILING).plus(Decimal(best)))
+        return (
+            f"cv={self.target.value:g} cannot be reached: with {' and '.join(causes)}, even a "
+            f"census has a CV of {best:.6g}. Use cv >= {offered:g}."
+        )
 
 
 def roundest(below: float, above: float) -> float:

@@ -57,7 +57,7 @@ def _add(high: float, low: float, other_high: float, other_low: float) -> tuple[
 @inner
 def _times(high: float, low: float, other_high: float, other_low: float) -> tuple[float, float]:
     product = high * other_high
-    error = _fused(high, other_high, -product)  # type: ignore[call-arg]
+    error: float = _fused(high, other_high, -product)  # type: ignore[call-arg]
     return product, error + (high * other_low + low * other_high)
 
 

@@ -48,7 +48,7 @@ def solve(
         solutions = [Solution(c, s.whole) for c, s in zip(candidates, shares, strict=True)]
     if not solutions:
         raise SurveyError(refusal)
-    best = min(solutions, key=lambda solution: _rank(problem, solution))
+    best = min(solutions, key=problem.rank)
     gap = 0.0 if proven else _gap(problem, best, free)
     is_cut_short = gap != 0 and time.monotonic() > settings.deadline
     caution = "The search stopped at the time limit. This is the best design that it had found."
@@ -75,18 +75,11 @@ def _leads(
     return free, cuts, refusal
 
 
-def _rank(problem: Problem, solution: Solution) -> tuple[float, float]:
-    """The criterion, and the CV to break its ties."""
-    cv = problem.cv(problem.moments(solution.cuts), solution.allocation)
-    cost = float(f"{problem.cost(solution.allocation):.14g}")
-    return cost if problem.target.kind == "cv" else cv, cv
-
-
 def _gap(problem: Problem, solution: Solution, free: Solution | None) -> float | None:
     """No design that follows a rule is better than the best of all."""
     if free is None or free.gap is None:
         return None
-    value, bound = _rank(problem, solution)[0], _rank(problem, free)[0] / (1 + free.gap)
+    value, bound = problem.rank(solution)[0], problem.rank(free)[0] / (1 + free.gap)
     if value <= bound * (1 + 1e-12):
         return 0.0
     return value / bound - 1 if bound > 0 else None

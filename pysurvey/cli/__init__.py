@@ -3,8 +3,8 @@
 Modules here import NumPy, pandas and Rich inside their functions, so that help is instant.
 """
 
+import gc
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -44,10 +44,15 @@ def build_app() -> typer.Typer:
     )
     for command in COMMANDS:
         name = command.replace("-", "_")
-        if find_spec(f"{__name__}.{name}"):
-            app.command(command)(as_command(getattr(import_module(f"{__name__}.{name}"), name)))
+        app.command(command)(as_command(getattr(import_module(f"{__name__}.{name}"), name)))
     return app
 
 
 def main() -> None:
-    build_app()(prog_name="pysurvey")
+    # The libraries make millions of objects that live to the end. Searching them for garbage, as
+    # they load and again on exit, would take a quarter of a short run.
+    gc.set_threshold(500_000)
+    try:
+        build_app()(prog_name="pysurvey")
+    finally:
+        gc.freeze()

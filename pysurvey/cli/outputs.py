@@ -28,7 +28,8 @@ class Outputs:
         from pysurvey.frames.output import check_outputs
         from pysurvey.frames.writing import check_sample_path
 
-        check_outputs([self.save, self.sample, self.report], inputs)
+        read = ["/dev/stdin" if path == "-" else path for path in inputs]
+        check_outputs([self.save, self.sample, self.report], read)
         Seed.from_options(self.seed)
         if self.sample is not None:
             check_sample_path(self.sample)

@@ -17,7 +17,7 @@ from pysurvey.frames.columns import Part, find_column, has_column, numbers, refu
 from pysurvey.frames.identity import refuse_repeats, unit_codes
 from pysurvey.frames.labels import encode
 from pysurvey.frames.output import FilePath, shown
-from pysurvey.frames.source import Source, as_rows, as_source
+from pysurvey.frames.source import Source, as_source
 from pysurvey.options import choice, fraction
 
 if TYPE_CHECKING:
@@ -252,11 +252,11 @@ class Design(storage.Record, ABC):
         return drawn
 
     def _source(self, frame: Any) -> Source:
-        return as_source(frame, *self._reads.numbers[:1])
+        return as_source(frame, *self._reads.numbers[:1], id=self.id)
 
     def _rows(self, frame: Any, purpose: str) -> pd.DataFrame:
         if isinstance(frame, pd.DataFrame):
-            return as_rows(frame)
+            return frame
         return self._source(frame).whole(purpose).rows
 
     def _check_fingerprint(self, found: str, *, strict: bool = False) -> None:

@@ -49,7 +49,7 @@ class Drawn(ABC):
     def response_rates(self, answered: Bools) -> Floats:
         drawn = np.bincount(self.strata, self.weights, len(self.labels))
         kept = np.bincount(self.strata, self.weights * answered, len(self.labels))
-        if silent := [self.labels[h] for h in np.flatnonzero((drawn > 0) & (kept == 0))]:
+        if silent := [self.labels[h] for h in np.flatnonzero((drawn > 0) & (kept == 0)).tolist()]:
             raise SurveyError(
                 f"Stratum {listing(map(quoted, silent))} has no answer at all, so there is "
                 "nothing to reweight. Follow up or impute at least one unit there."
@@ -75,7 +75,7 @@ class _Reweighted(Drawn):
         first = self.whole.variance(linear, conservative)
         second = self.whole.weights[self.answered] @ ((1 - self.rates) * residuals**2)
         label = "approximate" if first.label == "unbiased" else first.label
-        return Variance(first.value + second, label, first.cautions)
+        return Variance(first.value + float(second), label, first.cautions)
 
 
 @dataclass(frozen=True)

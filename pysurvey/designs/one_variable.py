@@ -21,7 +21,7 @@ _LONELY = "a stratum with a sample of one unit allows no unbiased estimate of th
 
 def rank(boundaries: Floats, values: Floats) -> Ints:
     """The stratum of each value, from 0. A value equal to a boundary belongs to the one above."""
-    ranks = np.zeros(len(values), np.uint8 if len(boundaries) < 256 else np.int64)
+    ranks: np.ndarray = np.zeros(len(values), np.uint8 if len(boundaries) < 256 else np.int64)
     for boundary in boundaries:  # With so few boundaries this is quicker than a binary search.
         ranks += values >= boundary
     return ranks.astype(np.int64)
@@ -35,6 +35,16 @@ class Histogram(Record):
 
     edges: Floats
     counts: Ints
+
+    @classmethod
+    def of(cls, low: Floats, top: float, below: Ints, bins: int = 48) -> "Histogram":
+        """From each class's lowest size and the units below it. Skewed sizes get equal ratios."""
+        median = low[np.searchsorted(below, below[-1] // 2, side="right") - 1]
+        edges = np.linspace(low[0], top, bins + 1)
+        if low[0] >= 0 and top - median > 10 * (median - low[0]) and low[-1] > 0:
+            edges = np.append(low[0], np.geomspace(low[int(low[0] == 0)], top, bins + 1))
+        edges = np.append(np.unique(edges[edges < top]), top) if top > low[0] else edges[:2]
+        return cls(edges=edges, counts=np.diff(below[[*np.searchsorted(low, edges[:-1]), -1]]))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

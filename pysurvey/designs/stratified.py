@@ -27,8 +27,8 @@ class StratifiedSample(Drawn):
     def variance(self, y: Floats, conservative: bool) -> Variance:
         counts, means, scatter = group_moments(self.strata, len(self.sizes), [y])
         value = total_variance(self.sizes, counts, scatter[:, 0, 0], counts)
-        lonely = np.flatnonzero((counts == 1) & (self.sizes > 1))
-        if not lonely.size:
+        lonely = np.flatnonzero((counts == 1) & (self.sizes > 1)).tolist()
+        if not lonely:
             return Variance(value)
         if not conservative:
             caution = (

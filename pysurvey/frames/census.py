@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +48,7 @@ def group_moments(group: Ints, count: int, columns: Sequence[Floats]) -> Moments
         means[:, j] += correction
         centred.append(deviations - correction[group])
     scatter = np.zeros((count, len(columns), len(columns)))
-    for i, j in zip(*np.triu_indices(len(columns)), strict=True):
+    for i, j in combinations_with_replacement(range(len(columns)), 2):
         scatter[:, i, j] = scatter[:, j, i] = np.bincount(group, centred[i] * centred[j], count)
     return Moments(counts, means, scatter)
 
@@ -102,6 +103,9 @@ class Reads(NamedTuple):
         return [*([self.id] if self.id else []), *self.labels, *self.numbers]
 
     def digest(self, part: Part) -> int:
+        return part.once(self, partial(self._digest, part))
+
+    def _digest(self, part: Part) -> int:
         words = [identity.label_words(*factorize(part, name)) for name in self.labels]
         words += [identity.number_words(numbers(part, name)) for name in self.numbers]
         return identity.digest(identity.unit_codes(part, self.id), words)

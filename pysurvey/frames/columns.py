@@ -1,7 +1,7 @@
 """Find a column by name and take clean numbers from it."""
 
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,12 +12,23 @@ from pysurvey.errors import SurveyError, listing, plural, quoted, suggestion
 # Sums of squares over a billion such values stay far from overflow.
 LARGEST_NUMBER = 1e100
 
+T = TypeVar("T")
+
 
 class Part(NamedTuple):
     """Consecutive rows of a frame (all of them, if it is in memory), from row `start`."""
 
     rows: pd.DataFrame
     start: int = 0
+    memo: dict[object, Any] | None = None
+
+    def once(self, key: object, find: Callable[[], T]) -> T:
+        """What `find` gives. A part with a `memo` works it out only the first time."""
+        if self.memo is None:
+            return find()
+        if key not in self.memo:
+            self.memo[key] = find()
+        return self.memo[key]
 
     def column(self, name: str) -> pd.Series:
         return self.rows[find_column(self.rows.columns, name)]
@@ -75,7 +86,11 @@ def blank(column: pd.Series) -> Bools:
     missing = column.isna().to_numpy()
     if pd.api.types.is_numeric_dtype(column):
         return missing
-    return missing | (column.astype("string").str.strip() == "").to_numpy(bool, na_value=True)
+    texts = column if isinstance(column.dtype, pd.StringDtype) else column.astype("string")
+    spaces, empty = (
+        found.to_numpy(bool, na_value=True) for found in (texts.str.isspace(), texts == "")
+    )
+    return missing | spaces | empty
 
 
 def numbers(part: Part, name: str, *, allow_missing: bool = False) -> Floats:

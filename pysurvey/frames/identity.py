@@ -34,26 +34,30 @@ def mix(words: Words) -> Words:
     return words
 
 
-def _fnv(texts: pa.LargeStringArray) -> Words:
-    """FNV-1a of the UTF-8 bytes of each text."""
+def _text_codes(texts: pa.LargeStringArray) -> Words:
+    """FNV-1a of the UTF-8 bytes of each text, or the whole number that it spells."""
+    import pyarrow.compute as pc
+
     _, offset_buffer, data_buffer = texts.buffers()
-    offsets = np.frombuffer(offset_buffer, np.int64)[texts.offset :][: len(texts) + 1]
-    data = np.frombuffer(data_buffer or b"", np.uint8)
-    codes = np.full(len(texts), _FNV_OFFSET)
-    for start in range(0, len(texts), _CHUNK):
-        edges, chunk = offsets[start : start + _CHUNK + 1], codes[start : start + _CHUNK]
-        lengths = np.diff(edges)
-        shortest = lengths.min()
-        for byte in range(lengths.max()):
-            going = slice(None) if byte < shortest else np.flatnonzero(lengths > byte)
-            chunk[going] = (chunk[going] ^ data[edges[:-1][going] + byte]) * _FNV_PRIME
+    edges = np.frombuffer(offset_buffer, np.int64)[texts.offset :][: len(texts) + 1]
+    data, lengths = np.frombuffer(data_buffer or b"\0", np.uint8), np.diff(edges)
+    codes, shortest = np.full(len(texts), _FNV_OFFSET), lengths.min()
+    for byte in range(shortest):
+        codes ^= data[byte:].take(edges[:-1])
+        codes *= _FNV_PRIME
+    for byte in range(shortest, lengths.max()):
+        going = np.flatnonzero(lengths > byte)
+        codes[going] = (codes[going] ^ data[edges[going] + byte]) * _FNV_PRIME
+    first = data.take(edges[:-1], mode="clip")
+    if (first <= ord("9")).any():
+        maybe = np.flatnonzero((first <= ord("9")) & ((first != ord("0")) | (lengths == 1)))
+        whole = maybe[np.asarray(pc.match_substring_regex(texts.take(maybe), _WHOLE_NUMBER))]
+        codes[whole] = texts.take(whole).cast(pa.int64()).to_numpy().view(np.uint64)
     return codes
 
 
 def id_codes(ids: pd.Series | Sequence[Label]) -> Words:
     """A whole number of up to 18 digits is its own code, typed or not. Other text is hashed."""
-    import pyarrow.compute as pc
-
     if not isinstance(ids, pd.Series):
         ids = pd.Series(ids, dtype=object)
     if ids.dtype.kind in "iuf" and len(ids) and -1e18 < ids.min() <= ids.max() < 1e18:
@@ -62,22 +66,22 @@ def id_codes(ids: pd.Series | Sequence[Label]) -> Words:
             return whole.view(np.uint64)
     if pd.api.types.infer_dtype(ids) != "string":
         ids = pd.Series([text(value) for value in ids], dtype=object)
-    texts = pa.chunked_array([pa.array(ids, pa.large_string())]).combine_chunks()
-    is_whole = pc.match_substring_regex(texts, _WHOLE_NUMBER)
-    mask = is_whole.to_numpy(zero_copy_only=False)
-    codes = np.empty(len(texts), np.uint64)
-    codes[mask] = texts.filter(is_whole).cast(pa.int64()).to_numpy().view(np.uint64)
-    codes[~mask] = _fnv(texts.filter(pc.invert(is_whole)))
-    return codes
+    texts = pa.table({"id": pa.array(ids, pa.large_string())}).to_batches(_CHUNK)
+    codes = [_text_codes(batch["id"]) for batch in texts if len(batch)]
+    return np.concatenate([np.empty(0, np.uint64), *codes])
 
 
 def unit_codes(part: Part, id: str | None) -> Words:
     """The code of each row: of its id, or with no id its position in the frame. Do not alter."""
     if id is None:
         return np.arange(part.start, part.start + len(part.rows), dtype=np.uint64)
-    ids = part.column(id)
-    refuse_rows(part, id, blank(ids), "missing", "Give every unit an id.")
-    return id_codes(ids)
+
+    def find() -> Words:
+        ids = part.column(id)
+        refuse_rows(part, id, blank(ids), "missing", "Give every unit an id.")
+        return id_codes(ids)
+
+    return part.once(("codes", id), find)
 
 
 def refuse_repeats(part: Part, id: str, codes: Words) -> None:
@@ -87,7 +91,7 @@ def refuse_repeats(part: Part, id: str, codes: Words) -> None:
     ordered = np.sort(codes)
     suspects = np.flatnonzero(np.isin(codes, ordered[1:][ordered[1:] == ordered[:-1]]))
     seen: dict[str, int] = {}
-    for position, value in zip(suspects, part.column(id).iloc[suspects], strict=True):
+    for position, value in zip(suspects.tolist(), part.column(id).iloc[suspects], strict=True):
         first = seen.setdefault(text(value), position)
         if first != position:
             raise repeated_id(id, value, part.row_name(first), part.row_name(position))

@@ -3,6 +3,7 @@
 Labels are matched by their text, so 7, 7.0 and "7" are one label, and "07" is another.
 """
 
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pysurvey.arrays import Ints
-from pysurvey.errors import SurveyError, listing, quoted, suggestion
+from pysurvey.errors import SurveyError, listing, quoted, suggestion, warn
 from pysurvey.frames.columns import Part, blank, refuse_rows
 
 Label = str | int | float
@@ -45,7 +46,22 @@ def in_order(found: pd.Index) -> tuple[Label, ...]:
         ordered = list(found.unique().sort_values())
     except TypeError:
         ordered = sorted(found.unique(), key=text)
-    return tuple({text(value): plain(value) for value in ordered}.values())
+    labels = tuple({text(value): plain(value) for value in ordered}.values())
+    _warn_of_twins(labels)
+    return labels
+
+
+def _warn_of_twins(labels: Sequence[Label]) -> None:
+    """Words that differ only in letter case, width or a full stop are seldom meant to differ."""
+    seen: dict[str, str] = {}
+    for label in (each for each in labels if isinstance(each, str) and len(each) > 2):
+        first = seen.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)
+        if first != label:
+            warn(
+                f"The labels {quoted(first)} and {quoted(label)} count as two. "
+                "If they are one, spell them alike."
+            )
+            return
 
 
 def positions(values: Iterable[Any], labels: Sequence[Label]) -> Ints:

@@ -49,7 +49,7 @@ class Source(ABC):
 
 class InMemory(Source):
     def __init__(self, rows: pd.DataFrame) -> None:
-        self.part = Part(rows)
+        self.part = Part(rows, memo={})
         self.columns = list(rows.columns)
         self._checked: set[str] = set()
 
@@ -65,14 +65,22 @@ class InMemory(Source):
             self._checked.add(id)
 
 
-def as_source(frame: Any, array_name: str = "x") -> Source:
-    """Take whatever a user gives as a frame. Bare values become the column `array_name`."""
+def as_source(frame: Any, array_name: str = "x", *, id: str | None = None) -> Source:
+    """Take whatever a user gives as a frame. Bare values become the column `array_name`.
+
+    A file's column `id` is read as it was typed.
+    """
     if isinstance(frame, Source):
         return frame
     if type(frame).__module__.startswith("dask"):
         return partitioned(frame.to_frame(array_name) if frame.ndim == 1 else frame)
-    if isinstance(frame, str | os.PathLike) and is_many(frame):
-        return partitioned(frame)
+    if isinstance(frame, str | os.PathLike):
+        from pysurvey.frames.formats.settings import Settings
+        from pysurvey.frames.reading import read_file
+
+        if is_many(frame):
+            return partitioned(frame, Settings(id=id))
+        frame = read_file(frame, Settings(id=id))
     rows = as_rows(frame, array_name)
     if len(rows) == 0:
         raise SurveyError("The frame has no rows. Give a frame with one row for each unit.")
@@ -89,14 +97,10 @@ def partitioned(frame: Any, settings: Any = None) -> Source:
 
 
 def as_rows(frame: Any, array_name: str = "x") -> pd.DataFrame:
-    """A pandas DataFrame from a file, another library's table, a mapping or bare values."""
+    """A pandas DataFrame from another library's table, a mapping or bare values."""
     library = type(frame).__module__.partition(".")[0]
     if isinstance(frame, pd.DataFrame):
         return frame
-    if isinstance(frame, str | os.PathLike):
-        from pysurvey.frames.reading import read_frame
-
-        return read_frame(frame)
     if library in ("polars", "pyarrow", "rpy2"):
         from pysurvey.frames.foreign import to_pandas
 

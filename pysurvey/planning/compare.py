@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _OWN = ("strata", "cv", "n", "budget", "method", "boundaries")
-_GRID_OPTIONS = ("study", "model", "convention")
+_GRID_OPTIONS = ("study", "model", "convention", "pilot", "noise_form", "min_per_stratum")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,10 +52,11 @@ class Comparison:
 
     def _facts(self) -> list[tuple[str, str]]:
         measure = "cost" if "cost" in self.table else "n"
+        base = "the grid" if "shape" in self.table else "the optimum"
         return [
             ("Target", str(self.target)),
             ("CV of", self.subject),
-            ("Excess", f"in {measure if self.target.kind == 'cv' else 'CV'}, over the optimum"),
+            ("Excess", f"in {measure if self.target.kind == 'cv' else 'CV'}, over {base}"),
         ]
 
     def __repr__(self) -> str:
@@ -102,7 +103,7 @@ def compare(
     [0.0, 0.0]
     """
     target = Target.from_options(cv=cv, n=n, budget=budget)
-    source = as_source(frame, by or "x")
+    source = as_source(frame, by or "x", id=id)
     reads = size_columns(source, by, id, options.pop("within", None))
     if second is not None:
         if methods is not None or reads.labels:

@@ -177,7 +177,7 @@ def conventions(convention: Any, min_per_stratum: Any) -> tuple[int, int]:
 
 def prepare(frame: Any, by: tuple[str, str], target: Target, id: Any, wanted: Wanted) -> Setting:
     _check_wanted(wanted)
-    source = as_source(frame)
+    source = as_source(frame, id=id)
     by, part = (source.name(by[0]), source.name(by[1])), source.whole("A grid on two variables")
     id, columns = source.id_column(id), (numbers(part, by[0]), numbers(part, by[1]))
     _check_variables(by, columns)

@@ -186,7 +186,7 @@ def _boundary_design(solved: Solved, reads: Reads) -> BoundaryDesign:
         deviations=np.sqrt(strata.variances),
         take_none=problem.take_none,
         certain=certain,
-        histogram=_histogram(problem),
+        histogram=Histogram.of(problem.summary.low, problem.summary.high[-1], problem.below),
         assumptions=Assumptions(
             min_per_stratum=problem.min_sample,
             min_size=problem.min_size,
@@ -202,14 +202,3 @@ def _boundary_design(solved: Solved, reads: Reads) -> BoundaryDesign:
             ),
         ),
     )
-
-
-def _histogram(problem: Problem, bins: int = 48) -> Histogram:
-    """Bins of equal width; for skewed sizes, of equal ratio above the smallest positive one."""
-    low, high = problem.summary.low, problem.summary.high[-1]
-    median = low[np.searchsorted(problem.below, problem.below[-1] // 2, side="right") - 1]
-    edges = np.linspace(low[0], high, bins + 1)
-    if low[0] >= 0 and high - median > 10 * (median - low[0]) and low[-1] > 0:
-        edges = np.append(low[0], np.geomspace(low[low > 0][0], high, bins + 1))
-    edges = np.append(np.unique(edges[edges < high]), high) if high > low[0] else edges[:2]
-    return Histogram(edges=edges, counts=np.diff(problem.below[[*problem.cuts_at(edges[:-1]), -1]]))

@@ -73,7 +73,8 @@ def _against_rules(design: BoundaryDesign | DomainDesign, source: InMemory) -> l
 
 def _against_simple(design: Design, source: InMemory) -> list[dict[str, Any]]:
     """For each study variable of the design; if it has none, for each of its size measures."""
-    study = getattr(design, "study", None) or design._reads.numbers
+    fit = getattr(design, "fit", None)
+    study = getattr(fit or design, "study", None) or design._reads.numbers
     rows = []
     for name in [study] if isinstance(study, str) else study:
         try:

@@ -149,7 +149,7 @@ def from_frame(
     frame: Any, stratum: Any, study: Any, *, ddof: int, id: Any, domains: Any, costs: Any
 ) -> Spread:
     """`stratum` is a design or names columns. `costs` names a column."""
-    source = stratum._source(frame) if isinstance(stratum, Design) else as_source(frame)
+    source = stratum._source(frame) if isinstance(stratum, Design) else as_source(frame, id=id)
     study, domains = columns_of(source, "study", study), columns_of(source, "domains", domains)
     if isinstance(stratum, Design):
         placement: Placement = _existing(stratum)

@@ -112,7 +112,7 @@ def stratify(
     """
     given = locals()
     request = Request(**{field.name: given[field.name] for field in fields(Request)})
-    source = as_source(frame, by or str(getattr(frame, "name", None) or "x"))
+    source = as_source(frame, by or str(getattr(frame, "name", None) or "x"), id=id)
     reads = size_columns(source, by, id, within)
     if study is not None:
         others = {"within": within, "certain": certain}

@@ -14,19 +14,17 @@ from pysurvey.allocation.ranges import Ranges
 from pysurvey.allocation.search import Patience, meets
 from pysurvey.allocation.separable import variance
 from pysurvey.arrays import Floats, Ints
-from pysurvey.boundaries.problem import Problem, roundest, summarize
+from pysurvey.boundaries.problem import roundest
 from pysurvey.designs.allocated import AllocatedDesign
-from pysurvey.designs.one_variable import BoundaryDesign
+from pysurvey.designs.one_variable import BoundaryDesign, Histogram
 from pysurvey.errors import SurveyError, plural, quoted, warn
 from pysurvey.frames.census import Moments, Reads, group_moments, pool
 from pysurvey.frames.columns import Part, numbers
 from pysurvey.frames.source import Source
-from pysurvey.models.one_variable import SizeModel
-from pysurvey.options import Target, choice, whole
+from pysurvey.options import choice, whole
 from pysurvey.planning.allocate import checked_goal
 from pysurvey.planning.allocate_options import bounds
 from pysurvey.planning.criteria import Allocator, Found, Goal, check_regular
-from pysurvey.planning.one_variable import _histogram
 from pysurvey.planning.request import MOST_STRATA
 from pysurvey.planning.spread import Spread, columns_of
 
@@ -176,17 +174,8 @@ def _described(cut: Any, classes: _Classes, counts: Ints, id: str | None) -> Bou
     """The design of the size measure itself, which places the units and is plotted."""
     total = abs(cut.sizes @ cut.means)
     error = math.sqrt(variance((cut.sizes * cut.deviations) ** 2, counts, cut.sizes))
-    summary = summarize(classes.low, classes.moments.counts, np.empty(0), SizeModel())
-    ones = np.ones(len(counts))
-    histogram = _histogram(
-        Problem(
-            summary=summary._replace(high=classes.high),
-            strata=len(counts),
-            target=Target("n", counts.sum()),
-            response=ones,
-            costs=ones,
-        )
-    )
+    below = np.append(0, np.cumsum(classes.moments.counts))
+    histogram = Histogram.of(classes.low, classes.high[-1], below)
     return replace(
         cut, allocation=counts, cv=error / total if total else 0.0, id=id, histogram=histogram
     )

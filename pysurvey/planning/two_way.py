@@ -94,7 +94,7 @@ def two_way(
             'method="uniform" treats all matrices alike, so it takes no measure. '
             'Leave the measure out, or use method="controlled".'
         )
-    source = as_source(frame)
+    source = as_source(frame, id=id)
     row_by, column_by = _side_columns(source, row_by, column_by, rows, columns)
     summed = source.name(measure) if isinstance(measure, str) else None
     labels, sizes, totals = _tabulate(source, row_by, column_by, summed)

@@ -49,7 +49,7 @@ def from_strata(
     args = result["args"]
     cautions = _convergence(result, args)
     given = _part(args, "x", needed=frame is None)
-    source = as_source(given if frame is None else frame, by or "x")
+    source = as_source(given if frame is None else frame, by or "x", id=id)
     by = size_columns(source, by, id, None).numbers[0]
     x = numbers(source.whole("A design from R"), by)
     certain = _certain(_part(args, "certain", needed=False), x, given, by)

@@ -1,4 +1,4 @@
-"""The optimum by trying every set of cuts and every allocation. It shares nothing with the solver."""
+"""The optimum by trying all cuts and allocations. It shares nothing with the solver."""
 
 from itertools import combinations_with_replacement
 

@@ -64,7 +64,9 @@ BUILDERS = {
         f, "turnover", "employees", strata=(2, 2), n=90, study="sales"
     ),
     "allocated": lambda f: ps.allocate(f, "industry", STUDY, n=120),
-    "uniform": lambda f: ps.two_way(f, "region", "large", n=60, rows=(10, 14), columns=(25, 35)),
+    "uniform": lambda f: ps.two_way(
+        f, "region", "large", n=60, rows=(10, 14), columns=(25, 35), method="uniform"
+    ),
     "controlled": lambda f: ps.two_way(f, "region", "industry", n=200, method="controlled"),
     "sampford": lambda f: ps.pps(f, "turnover", n=200),
     "sampford within": lambda f: ps.pps(f, "employees", n=25, within="industry", id="id"),

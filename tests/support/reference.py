@@ -4,7 +4,7 @@ import json
 from functools import cache
 from pathlib import Path
 
-import pandas as pd
+import pyarrow.csv
 import pytest
 
 SHARED = Path(__file__).resolve().parents[3] / "shared"
@@ -22,7 +22,7 @@ def cases(name):
 
 @cache
 def population(file):
-    return pd.read_csv(SHARED / "populations" / file, float_precision="round_trip")
+    return pyarrow.csv.read_csv(SHARED / "populations" / file).to_pandas()  # Correctly rounded.
 
 
 def values(name):

@@ -15,7 +15,7 @@ _PATIENCE = 5  # Seconds.
 
 
 def compute(tasks: Sequence[Any], stage: str) -> list[Any]:
-    """The results of delayed tasks, in order. A cluster redoes the work of a worker that it loses."""
+    """The results of delayed tasks, in order. A cluster redoes the work of a lost worker."""
     client = _current_client()
     if client is None:
         with _Progress(stage):

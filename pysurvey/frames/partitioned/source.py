@@ -51,7 +51,7 @@ def _run(
                     f"{'numbers' if numeric else 'no numbers'} in the first partition. "
                     "Give it one type in all."
                 )
-        part, ids = Part(rows, start), None
+        part, ids = Part(rows, start, memo={}), None
         if expected.id is not None:
             codes = unit_codes(part, expected.id)
             refuse_repeats(part, expected.id, codes)
@@ -73,7 +73,8 @@ class Partitioned(Source):
     """A Dask DataFrame, or the files of a folder or pattern."""
 
     def __init__(self, frame: Any, settings: Settings | None = None) -> None:
-        self._frame, self._pieces = None, []
+        self._frame: Any = None
+        self._pieces: list[Piece] = []
         self._lengths: list[int] | None = None
         self._checked: set[str] = set()
         self._unchecked: str | None = None
@@ -235,5 +236,5 @@ def _repeated(table: pd.DataFrame) -> Any:
 
 
 def _rows_with(part: Part, id: str, codes: Any) -> list[tuple[str, str]]:
-    rows = np.flatnonzero(np.isin(unit_codes(part, id), codes))
+    rows = np.flatnonzero(np.isin(unit_codes(part, id), codes)).tolist()
     return [(text(part.column(id).iloc[row]), part.row_name(row)) for row in rows]

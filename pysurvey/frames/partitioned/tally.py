@@ -5,6 +5,7 @@ without a first look at the data. A later pass splits chosen classes on more bit
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ COARSE_BITS = 42  # Ignoring so many of a float's 52 bits gives 1,024 classes to
 
 
 class Classes(NamedTuple):
-    """`floor` names a class, and `merged` sorts by it. The rest is as in `Summary`, `noise` summed."""
+    """As in `Summary`, but `noise` is summed. `floor` names a class, and `merged` sorts by it."""
 
     floor: Ints
     low: Floats
@@ -66,7 +67,8 @@ class Tally(NamedTuple):
     digest: int
 
 
-class Counter(NamedTuple):
+@dataclass(frozen=True)
+class Counter:
     """The task of one pass. A domain without a plan of its own gets the `default`, if any."""
 
     reads: Reads
@@ -96,7 +98,7 @@ def _classes(x: Floats, plan: Plan, model: SizeModel) -> Classes:
     nothing = np.empty(0)
     cuts = nothing if plan.boundaries is None else plan.boundaries
     rules = (ordered_bits(plan.low), plan.bits, ordered_bits(cuts))
-    columns = [_frozen(column) for column in (x, signal, nothing if noise is None else noise)]
+    columns = (_frozen(x), _frozen(signal), _frozen(nothing if noise is None else noise))
     slots = 1 << 15
     while not hashing.count(*columns, *rules, table := np.zeros((slots, hashing.COLUMNS))):
         slots *= 4
