@@ -1,7 +1,8 @@
 """Log-normal sizes (sigma 1.5) with whole-number ids, in Parquet files of 1,000,000 rows.
 
 A new process makes a six-stratum design for a CV of 0.5% and draws its sample, on Dask's local
-scheduler with the solver already compiled. The same process times Dask's sum of the column, as
+scheduler with the solver already compiled: once from the folder, and once from a Dask DataFrame
+with its id column. The same process times Dask's sum of the column, as
 the median of three. Memory is the peak of the process.
 """
 
@@ -34,8 +35,9 @@ def design_and_draw(folder: str, id: str | None) -> str:
     ps.stratify(np.arange(100.0), strata=3, n=10)
     summing = seconds(lambda: dd.read_parquet(folder)["x"].sum().compute())
     start = time.perf_counter()
-    design = ps.stratify(folder, "x", strata=6, cv=0.005, id=id)
-    assert len(design.draw(folder, rng=1)) == design.n
+    frame = dd.read_parquet(folder) if id else folder
+    design = ps.stratify(frame, "x", strata=6, cv=0.005, id=id)
+    assert len(design.draw(frame, rng=1)) == design.n
     return json.dumps([summing, time.perf_counter() - start, design.gap])
 
 
@@ -46,7 +48,10 @@ def figures() -> Iterator[Figure]:
             for id in (None, "id"):
                 run = isolated(design_and_draw, folder, id)
                 summing, elapsed, gap = json.loads(run.output)
-                name, is_large = f"{files * ROWS:,} rows{', with ids' * bool(id)}", files == 100
+                name, is_large = (
+                    f"{files * ROWS:,} rows{', Dask DataFrame, ids' if id else ', folder'}",
+                    files == 100,
+                )
                 yield Figure(f"{name}: Dask's sum", summing, "s")
                 yield Figure(f"{name}: design and sample", elapsed, "s")
                 yield Figure(f"{name}: ratio", elapsed / summing, "x", 10 if is_large else None)

@@ -105,13 +105,15 @@ class CellDesign(Design):
         return samples.with_design_columns(rows, self._labels, cells, self._probabilities[cells])
 
     def _candidates(self, part: Part, seed: Seed, shares: Floats) -> _Candidates:
-        cells = self._place(part)
-        keys = seed.keys(identity.unit_codes(part, self.id))
+        cells, codes = self._place(part), identity.unit_codes(part, self.id)
         limits = np.array([min(int(share * 2**64), 2**64 - 1) for share in shares], np.uint64)
-        near = np.flatnonzero(keys <= limits[cells])
-        sizes = np.bincount(cells, minlength=len(self.sizes))
-        digest = self._reads.digest(part)
-        return _Candidates(part.rows.iloc[near], cells[near], keys[near], sizes, digest)
+        sizes, found = np.zeros(len(self.sizes), np.int64), []
+        for start in range(0, len(cells), identity.BATCH):
+            rows = slice(start, start + identity.BATCH)
+            sizes += np.bincount(cells[rows], minlength=len(sizes))
+            found.append(start + np.flatnonzero(seed.keys(codes[rows]) <= limits.take(cells[rows])))
+        near, digest = np.concatenate(found), self._reads.digest(part)
+        return _Candidates(part.rows.iloc[near], cells[near], seed.keys(codes[near]), sizes, digest)
 
     def _check_sizes(self, found: Ints) -> None:
         if not np.array_equal(found, self.sizes):

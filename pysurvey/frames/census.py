@@ -107,8 +107,13 @@ class Reads(NamedTuple):
 
     def _digest(self, part: Part) -> int:
         words = [identity.label_words(*factorize(part, name)) for name in self.labels]
-        words += [identity.number_words(numbers(part, name)) for name in self.numbers]
-        return identity.digest(identity.unit_codes(part, self.id), words)
+        columns = [numbers(part, name) for name in self.numbers]
+        codes, total = identity.unit_codes(part, self.id), 0
+        for start in range(0, len(codes), identity.BATCH):
+            rows = slice(start, start + identity.BATCH)
+            rounded = [identity.number_words(column[rows]) for column in columns]
+            total += identity.digest(codes[rows], [*(each[rows] for each in words), *rounded])
+        return total
 
     def fingerprint(self, source: Source) -> str:
         return identity.fingerprint(source.map(self.digest, self.names))

@@ -4,6 +4,7 @@ Saved designs and repeated draws depend on every constant here. ``docs/design-fi
 the arithmetic for auditors.
 """
 
+import sys
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -18,10 +19,16 @@ from pysurvey.frames.labels import Label, text
 _WHOLE_NUMBER = r"^(0|-?[1-9][0-9]{0,17})$"
 _FNV_OFFSET, _FNV_PRIME = np.uint64(0xCBF29CE484222325), np.uint64(0x100000001B3)
 _CHUNK = 1 << 15  # Words that stay in the processor's cache between steps.
+BATCH = 1 << 16  # Rows to work on at a time, so that no step needs fresh memory.
 
 
 def mix(words: Words) -> Words:
     """The SplitMix64 finaliser (Steele, Lea and Flood 2014), in place. It is one to one."""
+    if len(words) >= BATCH and "pysurvey.compiled" in sys.modules:
+        from pysurvey.frames import mixing
+
+        mixing.mix(words)
+        return words
     scratch = np.empty(min(len(words), _CHUNK), np.uint64)
     for start in range(0, len(words), _CHUNK):
         z = words[start : start + _CHUNK]
@@ -73,10 +80,10 @@ def id_codes(ids: pd.Series | Sequence[Label]) -> Words:
 
 def unit_codes(part: Part, id: str | None) -> Words:
     """The code of each row: of its id, or with no id its position in the frame. Do not alter."""
-    if id is None:
-        return np.arange(part.start, part.start + len(part.rows), dtype=np.uint64)
 
     def find() -> Words:
+        if id is None:
+            return np.arange(part.start, part.start + len(part.rows), dtype=np.uint64)
         ids = part.column(id)
         refuse_rows(part, id, blank(ids), "missing", "Give every unit an id.")
         return id_codes(ids)
@@ -86,7 +93,7 @@ def unit_codes(part: Part, id: str | None) -> Words:
 
 def refuse_repeats(part: Part, id: str, codes: Words) -> None:
     """Refuse an id that stands on two rows of the part."""
-    if (codes[1:] > codes[:-1]).all():
+    if (codes[1:] > codes[:-1]).all() or _ascends(part.column(id)):
         return
     ordered = np.sort(codes)
     suspects = np.flatnonzero(np.isin(codes, ordered[1:][ordered[1:] == ordered[:-1]]))
@@ -95,6 +102,18 @@ def refuse_repeats(part: Part, id: str, codes: Words) -> None:
         first = seen.setdefault(text(value), position)
         if first != position:
             raise repeated_id(id, value, part.row_name(first), part.row_name(position))
+
+
+def _ascends(ids: pd.Series) -> bool:
+    """Whether text ids are sorted, by length first. Seeing that is far quicker than sorting."""
+    if not isinstance(ids.dtype, pd.StringDtype) or len(ids) < _CHUNK:
+        return False
+    import pyarrow.compute as pc
+
+    texts = pa.array(ids)
+    growth = np.diff(np.asarray(pc.binary_length(texts)))
+    is_later = np.asarray(pc.greater(texts[1:], texts[:-1]))
+    return bool(is_later.all() or ((growth > 0) | ((growth == 0) & is_later)).all())
 
 
 def repeated_id(id: str, value: object, first: str, second: str) -> SurveyError:

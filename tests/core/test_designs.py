@@ -201,3 +201,16 @@ def test_a_design_is_an_immutable_value(firms):
     with pytest.raises(ValueError, match="read-only"):
         design.allocation[0] = 1
     assert len({design, ps.stratify(firms[0], "turnover", strata=4, n=120, id="id")}) == 1
+
+
+def test_large_frames_take_quicker_routes_to_the_same_keys_and_refusals():
+    import pysurvey.compiled  # noqa: F401
+    from pysurvey.frames.identity import mix
+
+    words = np.arange(200_000, dtype=np.uint64) ** 3
+    assert (mix(words.copy()) == np.concatenate([mix(w.copy()) for w in np.split(words, 4)])).all()
+    frame = pd.DataFrame({"id": pd.array([f"u{i}" for i in range(40_000)], "string"), "x": 1})
+    assert ps.stratify(frame, "x", strata=1, n=2, id="id").n == 2
+    frame.loc[30_000, "id"] = "u29999"
+    with pytest.raises(ps.SurveyError, match="repeats the id"):
+        ps.stratify(frame, "x", strata=1, n=2, id="id")

@@ -56,9 +56,11 @@ def count(
         floor = max(key >> bits[parent] << bits[parent], lows[parent])
         if len(cuts) and key >= cuts[0]:
             floor = max(floor, cuts[_last_at_most(cuts, key)])
-        slot = (((floor ^ (floor >> 29)) * 0x1E3779B97F4A7C15) >> 40) & mask
+        # Coarse classes are tried side by side first, which keeps the busy ones in the cache.
+        scattered = ((floor ^ (floor >> 29)) * 0x1E3779B97F4A7C15) >> 36
+        slot = (floor >> bits[parent] if bits[parent] >= 40 else scattered >> 4) & mask
         while table[slot, COUNT] > 0 and names[slot, FLOOR] != floor:
-            slot = (slot + 1) & mask
+            slot = (slot + (scattered | 1)) & mask
         if table[slot, COUNT] == 0:
             used += 1
             if 2 * used > mask:

@@ -127,8 +127,13 @@ class Partitioned(Source):
     def lengths(self) -> list[int]:
         """The rows of each partition. Parquet files state them; anything else takes a pass."""
         if self._lengths is None:
-            tasks = [dask.delayed(_length)(rows) for rows in self._partitions(self.columns[:1])]
-            self._lengths = self._compute(tasks, "Counting the rows", self.columns[:1])
+            # Asked for no columns, a Parquet reader is quick; but other readers give no rows.
+            for columns in ([], self.columns[:1]):
+                tasks = [dask.delayed(_length)(rows) for rows in self._partitions(columns)]
+                self._lengths = self._compute(tasks, "Counting the rows", columns)
+                if all(self._lengths) or self._frame is None:
+                    break
+        assert self._lengths is not None
         if not any(self._lengths):
             raise SurveyError("The frame has no rows. Give a frame with one row for each unit.")
         return self._lengths
