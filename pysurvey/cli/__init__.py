@@ -4,6 +4,7 @@ Modules here import NumPy, pandas and Rich inside their functions, so that help 
 """
 
 import gc
+import signal
 from importlib import import_module
 from typing import Annotated
 
@@ -52,6 +53,7 @@ def main() -> None:
     # The libraries make millions of objects that live to the end. Searching them for garbage, as
     # they load and again on exit, would take a quarter of a short run.
     gc.set_threshold(500_000)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that scratch files are removed.
     try:
         build_app()(prog_name="pysurvey")
     finally:

@@ -33,6 +33,8 @@ def estimate(
     reading: ReadOptions,
 ) -> None:
     """Estimate a total and a mean from a sample."""
+    if reading.scheduler is not None:
+        raise ps.SurveyError("A sample is read in memory, not on a cluster. Leave scheduler= out.")
     design = ps.load_design(design_file)
     result = design.estimate(
         reading.read(sample, design.id),

@@ -132,7 +132,7 @@ class CellDesign(Design):
 
     def _cells_of(self, rows: pd.DataFrame) -> Ints:
         """The cell of each row of a sample, of the frame, or of a selection from it."""
-        if samples.is_sample(rows):
+        if samples.is_sample(rows) and len(rows) <= self.n:  # The frame may itself be a sample.
             return self._sample_cells(rows)
         if self._by_position:
             self._check_whole(rows)

@@ -214,3 +214,15 @@ def test_large_frames_take_quicker_routes_to_the_same_keys_and_refusals():
     frame.loc[30_000, "id"] = "u29999"
     with pytest.raises(ps.SurveyError, match="repeats the id"):
         ps.stratify(frame, "x", strata=1, n=2, id="id")
+
+
+@pytest.mark.filterwarnings("ignore:The frame has its own column")
+def test_a_sample_can_be_the_frame_of_a_second_phase(firms):
+    first = firms[1].draw(firms[0], rng=1)
+    design = ps.stratify(first, "sales", strata=2, n=30, id="id")
+    second = design.draw(first, rng=2)
+    assert design.inclusion_probabilities(first).sum() == pytest.approx(30)
+    assert second["frame_weight"].equals(first.loc[second.index, "weight"])
+    assert design.estimate(second, "payroll").total == pytest.approx(
+        second["weight"] @ second["payroll"]
+    )
