@@ -35,6 +35,13 @@ class Summary(NamedTuple):
 
 def distinct(x: Floats) -> tuple[Floats, Ints]:
     """The sorted distinct values and their counts."""
+    if len(x) > 10_000 and (x[:100] % 1 == 0).all() and np.ptp(x) < 4 * len(x):
+        least = x.min()
+        steps = (x - least).astype(np.int64)
+        if (steps + least == x).all():  # Whole numbers are counted, far faster than they sort.
+            counts = np.bincount(steps)
+            present = np.flatnonzero(counts)
+            return present + least, counts[present]
     ordered = np.sort(x)
     changes = ordered[1:] != ordered[:-1]
     if changes.all():

@@ -17,6 +17,7 @@ BRIDGE = str(Path(__file__).with_name("bridge.R"))
 SCRIPT = str(Path(__file__).with_name("pysurvey.R"))
 
 _PATIENCE = 60  # Seconds.
+_LIBRARY_PATH = "LD_LIBRARY_PATH"
 _TRIAL = "import rpy2.robjects as robjects; assert robjects.r('1L + 1L')[0] == 2"
 _WAY_OUT = (
     "Install R, and check that `R --version` runs and that R_HOME is unset or right. "
@@ -31,10 +32,16 @@ def start(*packages: str) -> Any:
             raise missing_extra("Working with R", "rpy2", "r")
         if fault := _fault(tuple(os.environ.get(name) for name in ("R_HOME", "PATH"))):
             raise SurveyError(f"R does not start through rpy2: {fault}. {_WAY_OUT}")
+    libraries = os.environ.get(_LIBRARY_PATH)
     try:
         robjects = import_module("rpy2.robjects")
     except Exception as error:  # rpy2 raises whatever its loader does.
         raise SurveyError(f"R does not start through rpy2: {error}. {_WAY_OUT}") from error
+    finally:
+        # rpy2 puts R's library folders here. A Python started later, such as a Dask worker, would
+        # then load the system's libpython in place of its own.
+        os.environ.pop(_LIBRARY_PATH, None)
+        os.environ.update({_LIBRARY_PATH: libraries} if libraries else {})
     for package in packages:
         with calling(robjects, f"load {quoted(package)}"):
             found = robjects.baseenv["requireNamespace"](package, quietly=True)[0]

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pysurvey as ps
-from pysurvey.boundaries.problem import roundest
+from pysurvey.boundaries.problem import distinct, roundest
 from tests.optimal import brute
 
 RNG = np.random.default_rng(5)
@@ -207,3 +207,9 @@ def test_an_unreachable_cv_is_refused_with_the_best_one():
     census = ps.stratify(SKEWED, strata=3, n=len(SKEWED), response_rates=0.7)
     assert census.cv <= offered < census.cv * 1.002
     assert ps.stratify(SKEWED, strata=3, cv=offered, response_rates=0.7).cv <= offered
+
+
+@pytest.mark.parametrize("last", [7, -7, 7.5, 1e-20, 1e9])
+def test_distinct_values_are_counted_or_sorted_alike(last):
+    x = np.append(np.random.default_rng(0).integers(-3, 900, 20_000), last).astype(float)
+    np.testing.assert_array_equal(distinct(x), np.unique(x, return_counts=True))

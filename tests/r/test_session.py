@@ -79,3 +79,13 @@ def test_bad_arguments_are_refused_before_r_starts():
         ps.r.svydesign(design, sample.iloc[:2])
     with pytest.raises(ps.SurveyError, match="null or broken character"):
         ps.r.svydesign(design, sample)
+
+
+@pytest.mark.r
+def test_starting_r_leaves_the_library_path_of_later_processes_alone():
+    require_r()
+    code = "import os, pysurvey.r.session as r; r.start(); print(os.environ['LD_LIBRARY_PATH'])"
+    settings = {**os.environ, "LD_LIBRARY_PATH": "/mine"}
+    assert (
+        subprocess.check_output([sys.executable, "-c", code], env=settings, text=True) == "/mine\n"
+    )
