@@ -38,7 +38,10 @@ class InParts(InMemory):
 
 def as_table(frame):
     groups = frame.groupby("h")
-    columns = {"N": groups.size(), "cor_y2_y1": groups.apply(lambda g: g.y1.corr(g.y2))}
+    columns = {
+        "N": groups.size(),
+        "cor_y2_y1": groups[["y1", "y2"]].apply(lambda g: g.y1.corr(g.y2)),
+    }
     columns |= {"sd_y1": groups.y1.std(), "var_y2": groups.y2.var()}
     return pd.DataFrame(columns).join(groups[STUDY].mean().add_prefix("mean_")).reset_index()
 

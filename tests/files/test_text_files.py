@@ -74,7 +74,7 @@ FORMS = {
     "title with commas": lambda f: "Firms, 2024\nBy: A, B\n" + csv(f, ";", decimal=","),
     "title as a sheet saves it": lambda f: "Register,,,\n,,,\n" + csv(f),
     "empty rows": lambda f: "\n" + inserted(csv(f), "\n  \n,,,\n , , , \n,\n") + ",,,\n\n",
-    "a separator ends each line": lambda f: csv(f, lineterminator=",\n"),
+    "a separator ends each line": lambda f: csv(f).replace("\n", ",\n"),
     "a separator ends the header": lambda f: csv(f).replace("\n", ",\n", 1),
     "a separator ends each row": lambda f: csv(f).replace("\n", ",\n").replace(",\n", "\n", 1),
     "a separator ends some rows": lambda f: csv(f).replace("\n", ",\n", 9),
