@@ -14,7 +14,8 @@ from pysurvey.boundaries.sums import SIGNAL, mean_of, noise_of, scatter_of, size
 from pysurvey.compiled import inner, kernel
 
 # Columns of `terms`, one row for each stratum.
-SPREAD, NOISE, RATE, PRICE, KIND, MIN_SAMPLE, MIN_SIZE, DDOF = range(8)
+SPREAD, NOISE, RATE, PRICE, KIND, MIN_SAMPLE, MIN_SIZE, MAX_SIZE, DDOF = range(9)
+TERM_COLUMNS = 9
 TAKE_SOME, TAKE_ALL, TAKE_NONE = range(3)
 
 # Columns of `nodes`: the block's first and last cut, the node's own, which cut it is, and the range
@@ -94,12 +95,12 @@ def link(
         complete, rate, noisy = terms[h, KIND] == TAKE_ALL, terms[h, RATE], terms[h, NOISE]
         for i in range(nodes[j, FIRST_TAIL], nodes[j, PAST_TAILS]):
             outer = size_of(table, nodes[i, START], nodes[j, END])
-            if outer < terms[h, MIN_SIZE]:
+            size = size_of(table, nodes[i, END], nodes[j, START])
+            if outer < terms[h, MIN_SIZE] or size > terms[h, MAX_SIZE]:
                 continue
             a, b, arc = nodes[i, END], nodes[j, START], arcs[count]
             ends[count, 0], ends[count, 1] = i, j
             count += 1
-            size = size_of(table, a, b)
             left, right = size_of(table, nodes[i, AT], a), size_of(table, b, nodes[j, AT])
             least = max(size, terms[h, MIN_SIZE]) if complete else terms[h, MIN_SAMPLE]
             arc[COST], arc[LEAST], arc[MOST], arc[RESPONSE] = terms[h, PRICE], least, least, rate

@@ -33,10 +33,9 @@ def solve(problem: Problem, deadline: float = math.inf) -> Solution:
 
 def search(problem: Problem, deadline: float = math.inf) -> Outcome:
     solver = _Solver(problem, deadline)
-    lowest, highest = _ranges(problem)
-    blocks = first_blocks(problem, lowest, highest)
-    total = problem.total(problem.moments(highest)) if problem.target.kind == "cv" else 0.0
-    outcome = solver.run(blocks, [lowest, highest], total)
+    blocks, starts = _openings(problem)
+    total = problem.total(problem.moments(starts[-1])) if problem.target.kind == "cv" else 0.0
+    outcome = solver.run(blocks, starts, total)
     if np.ptp(problem.factors.mean) == 0:
         if outcome.solution.gap == 0:
             return outcome
@@ -50,7 +49,7 @@ def search(problem: Problem, deadline: float = math.inf) -> Outcome:
     solutions = [outcome.solution]
     for _ in range(3 if problem.target.kind == "cv" else 0):
         total = problem.total(problem.moments(solutions[-1].cuts))
-        solutions.append(solver.run(blocks, [lowest, highest], total).solution)
+        solutions.append(solver.run(blocks, starts, total).solution)
     best = min((allocate(problem, s.cuts) for s in solutions), key=problem.rank)
     return Outcome(best._replace(gap=None), None)
 
@@ -65,8 +64,8 @@ def allocate(problem: Problem, cuts: Ints) -> Solution:
     return solver.run(Blocks.single(problem, cuts), [cuts], problem.total(strata)).solution
 
 
-def _ranges(problem: Problem) -> tuple[Ints, Ints]:
-    """The lowest and the highest place of each cut."""
+def _openings(problem: Problem) -> tuple[Blocks, list[Ints]]:
+    """Where each cut may lie, and two sets of cuts to start from: the lowest and the highest."""
     lowest, highest = packed(problem, upwards=False), packed(problem, upwards=True)
     if lowest is None or highest is None:
         raise SurveyError(
@@ -77,21 +76,33 @@ def _ranges(problem: Problem) -> tuple[Ints, Ints]:
             + (", or min_size=1 with min_per_stratum=1." if problem.min_size > 1 else ".")
         )
     problem.check_n(int(problem.below[-1]))
-    if problem.take_none and problem.target.kind == "n":  # Leave enough units to draw from.
-        spare = problem.below[-1] + problem.summary.certain_count - problem.target.value
-        highest[0] = min(highest[0], np.searchsorted(problem.below, spare, side="right") - 1)
+    if problem.take_none:
+        last = np.searchsorted(problem.below, _most_unsampled(problem), side="right") - 1
+        highest[0] = min(highest[0], last)
+    floor = np.zeros_like(lowest)
     # A cut between two complete strata that cost the same and all answer changes nothing.
     for top in range(1, problem.take_all):
         pair = slice(problem.strata - top - 1, problem.strata - top + 1)
         if problem.response[pair].min() < 1 or np.ptp(problem.costs[pair]):
             break
-        lowest[-top] = highest[-top]
-    return lowest, highest
+        floor[-top] = lowest[-top] = highest[-top]
+    if problem.summary.scatter is None:
+        return first_blocks(problem, lowest, highest), [lowest, highest]
+    # Cuts inside a class can make smaller strata than cuts between classes can.
+    ceiling = np.full_like(highest, len(problem.summary.counts))
+    return first_blocks(problem, floor, ceiling), [lowest, highest]
+
+
+def _most_unsampled(problem: Problem) -> float:
+    """A take-none stratum must leave enough units to draw n from."""
+    units = problem.below[-1] + problem.summary.certain_count
+    return units - problem.target.value * (problem.target.kind == "n")
 
 
 def _terms(problem: Problem, costs: Floats) -> Floats:
     first, factors = int(problem.take_none), problem.factors
-    terms = np.zeros((problem.strata + first, 8))
+    terms = np.zeros((problem.strata + first, arcs.TERM_COLUMNS))
+    terms[:, arcs.MAX_SIZE] = problem.below[-1]
     terms[:, arcs.SPREAD], terms[:, arcs.NOISE] = factors.mean**2, factors.noise
     terms[:, [arcs.RATE, arcs.PRICE]], terms[:, arcs.DDOF] = 1, problem.ddof
     terms[first:, arcs.RATE], terms[first:, arcs.PRICE] = problem.response, costs
@@ -103,6 +114,7 @@ def _terms(problem: Problem, costs: Floats) -> Floats:
     if problem.take_none:
         terms[0, arcs.KIND] = arcs.TAKE_NONE
         terms[0, arcs.SPREAD] *= problem.bias_penalty**2
+        terms[0, arcs.MAX_SIZE] = _most_unsampled(problem)
     return terms
 
 

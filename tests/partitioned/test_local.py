@@ -7,6 +7,7 @@ import pytest
 
 import pysurvey as ps
 from pysurvey.planning import partitioned
+from tests.optimal.test_brute_force import random_case
 from tests.support.commands import refusal, run
 
 OPTIONS = [
@@ -158,3 +159,17 @@ def test_an_interrupted_run_leaves_no_output(frame, tmp_path, monkeypatch):
     outputs = ("--sample", tmp_path / "sample.csv", "--save", tmp_path / "design.json")
     assert run("stratify", folder, "--by", "x", "--strata", 2, "--n", 9, *outputs).exit_code != 0
     assert list(tmp_path.iterdir()) == [folder]
+
+
+@pytest.mark.filterwarnings("ignore:The search stopped")
+@pytest.mark.parametrize("seed", [10950, 10980, 10996, 11004, 11024, 11058, 11096, 11120, 11134])
+def test_the_gap_covers_cuts_inside_the_outermost_classes(in_blocks, monkeypatch, seed):
+    monkeypatch.setattr(partitioned, "MOST_VALUES", 200)
+    monkeypatch.setattr(partitioned, "_MOST_PASSES", 1)
+    monkeypatch.setattr("pysurvey.frames.partitioned.tally.COARSE_BITS", 48 + seed % 3)
+    x, strata, target, options = random_case(seed, 1500, 5)
+    best = ps.stratify(x, strata=strata, **target, **options)
+    design = ps.stratify(dd.from_pandas(pd.Series(x), 3), strata=strata, **target, **options)
+    found, least = ((d.cost or d.n) if "cv" in target else d.cv for d in (design, best))
+    assert found > least
+    assert design.gap is None or found <= least * (1 + design.gap) * (1 + 1e-9)
