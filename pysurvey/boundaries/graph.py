@@ -118,6 +118,17 @@ class Graph:
         kept = np.flatnonzero(until >= 0)
         return blocks._replace(since=since, until=until).only(kept), kept
 
+    def drop(self, bound: float) -> int:
+        """Drop the arcs on no path under `bound`, and count the rest. Set a price again after."""
+        near = self._arcs_under(bound)
+        if len(near) < len(self.arcs):
+            self.ends, self.arcs, self._weights = (
+                self.ends[near],
+                self.arcs[near],
+                self._weights[near],
+            )
+        return len(near)
+
     def _arcs_under(self, bound: float) -> Ints:
         reach, rest = self._best
         through = reach[self.ends[:, 0]] + self._weights + rest[self.ends[:, 1]]

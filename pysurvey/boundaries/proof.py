@@ -19,6 +19,8 @@ TOLERANCE = 1e-11
 _PRICE_ROUNDS = 12
 _DESCENT_ROUNDS = 60
 _FEW_CUTS = 500
+_FEW_ARCS = 3000
+_OTHER_PRICES = [2 ** (sign / 2**k) for k in (1, 2, 3, 4, 5, 7, 0, -1, 1, 3) for sign in (1, -1)]
 _PROVEN = (None, np.empty(0, bool))
 
 
@@ -199,6 +201,10 @@ class Search:
         # Once the price is a coarser bound than the blocks are, count the units exactly.
         if self._bound() - attained >= attained - lowest:
             # Short of the last round this is only a short cut, and not worth a long wait.
+            if not self._sift(graph):
+                return _PROVEN
+            if not is_exact:
+                self._sift(corners)
             steps = math.inf if is_exact else 1e7 + 50 * len(graph.arcs)
             if self._settle(corners, attained, steps) and is_exact:
                 return _PROVEN
@@ -210,6 +216,20 @@ class Search:
         loosest = np.zeros(len(blocks.layer), bool)
         loosest[graph.block[graph.ends[graph.shortest_path(), 1]]] = True
         return survivors, loosest[kept]
+
+    def _sift(self, graph: Graph) -> bool:
+        """Drop arcs that some other price rules out. False if no path is left.
+
+        Where designs of unlike shapes tie at one price, each is bounded better at its own.
+        """
+        price = self.price
+        for factor in (1.0, *_OTHER_PRICES):
+            self.price = price * factor
+            graph.set_price(self.price)
+            if graph.drop(self._bound()) < _FEW_ARCS:
+                break
+        self.price = price
+        return graph.set_price(price) < self._bound()
 
     def _settle(self, graph: Graph, attained: float, steps: float) -> bool:
         """Find the best design of a graph of single cuts. False if that is too much work."""

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pysurvey as ps
-from pysurvey.boundaries import blocks
+from pysurvey.boundaries import blocks, proof
 from tests.optimal import brute
 
 MODELS = [
@@ -82,6 +82,7 @@ def test_small_frames_with_every_option(seed):
 def test_frames_that_need_blocks(seed):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(blocks, "_FEW_PAIRS", 0)
+        patch.setattr(proof, "_FEW_ARCS", 0)
         check_case(*random_case(seed, most_units=44, most_strata=2))
 
 
@@ -100,6 +101,7 @@ def check_against_single_cuts(seed, most_units=300):
         design = None
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("pysurvey.boundaries.optimal.first_blocks", widest_blocks)
+        patch.setattr(proof, "_OTHER_PRICES", [])
         if design is None:
             with pytest.raises(ps.SurveyError):
                 ps.stratify(x, strata=strata, **target, **options)
