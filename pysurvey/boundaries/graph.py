@@ -121,6 +121,10 @@ class Graph:
     def drop(self, bound: float) -> int:
         """Drop the arcs on no path under `bound`, and count the rest. Set a price again after."""
         near = self._arcs_under(bound)
+        if len(self.block) > len(self._blocks.layer):
+            # Which ends of its blocks bound a design depends on the price, so all of them stay.
+            pairs = self.block[self.ends[:, 0]] * len(self.block) + self.block[self.ends[:, 1]]
+            near = np.flatnonzero(np.isin(pairs, pairs[near]))
         if len(near) < len(self.arcs):
             self.ends, self.arcs, self._weights = (
                 self.ends[near],

@@ -117,3 +117,10 @@ def check_against_single_cuts(seed, most_units=300):
 @given(st.integers(0, 10**6))
 def test_bounds_on_blocks_never_discard_the_optimum(seed):
     check_against_single_cuts(seed)
+
+
+@pytest.mark.parametrize("seed", [1398, 1769, 1838, 1965, 2089])
+def test_a_design_is_bounded_by_other_ends_of_its_blocks_at_other_prices(seed, monkeypatch):
+    monkeypatch.setattr(blocks, "_FEW_PAIRS", 0)
+    monkeypatch.setattr(proof, "_FEW_ARCS", 0)
+    check_against_single_cuts(seed)
