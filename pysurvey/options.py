@@ -60,6 +60,15 @@ def fraction(name: str, value: Any) -> float:
     return number
 
 
+def conventions(
+    convention: Any, min_per_stratum: Any = None, most: float = math.inf
+) -> tuple[int, int]:
+    """What a variance's divisor is short of N_h, and the least sample of a stratum."""
+    ddof = int(choice("convention", convention, ("default", "r")) == "default")
+    least = ddof + 1 if min_per_stratum is None else min_per_stratum
+    return ddof, whole("min_per_stratum", least, 1, most)
+
+
 class Target(NamedTuple):
     """What a design must reach: a "cv" at the least cost, or the least CV for "n" or "budget"."""
 

@@ -10,7 +10,7 @@ from pysurvey.allocation.search import Patience
 from pysurvey.designs.allocated import AllocatedDesign
 from pysurvey.designs.base import Design
 from pysurvey.errors import SurveyError, plural, quoted, warn
-from pysurvey.options import Target, choice, real
+from pysurvey.options import Target, choice, conventions, real
 from pysurvey.planning.allocate_options import bounds
 from pysurvey.planning.criteria import CRITERIA, Allocator, Goal
 from pysurvey.planning.spread import from_frame
@@ -99,14 +99,14 @@ def allocate(
     """
     if convention is None:
         convention = getattr(stratum, "convention", "default")
-    is_r = choice("convention", convention, ("default", "r")) == "r"
+    ddof, least = conventions(convention)
     if study is None and isinstance(cv, Mapping | pd.Series):
         study = list(cv.keys())
     if isinstance(frame, Design):
         raise SurveyError("A design holds no frame. Call allocate(frame, design, study, ...).")
     if sizes is None and frame is not None and means is None and covariances is None:
         options = {"id": id, "domains": domains, "costs": costs if isinstance(costs, str) else None}
-        spread = from_frame(frame, stratum, study, ddof=0 if is_r else 1, **options)
+        spread = from_frame(frame, stratum, study, ddof=ddof, **options)
     elif isinstance(sizes, str) and frame is not None and means is None and covariances is None:
         others = [x for x in (costs, min_per_stratum, max_per_stratum) if isinstance(x, str)]
         spread = replace(from_table(frame, stratum, study, sizes, domains, others), id=id)
@@ -119,9 +119,7 @@ def allocate(
         )
     if budget is not None and costs is None:
         raise SurveyError("A budget needs the cost of a unit. Give costs=, or use n=.")
-    box, cautions = bounds(
-        spread, 1 if is_r else 2, min_per_stratum, max_per_stratum, take_all, costs
-    )
+    box, cautions = bounds(spread, least, min_per_stratum, max_per_stratum, take_all, costs)
     goal = checked_goal(
         len(spread.study),
         criterion,

@@ -15,7 +15,7 @@ from pysurvey.frames.census import Reads, group_moments
 from pysurvey.frames.columns import numbers
 from pysurvey.frames.source import Source, as_source
 from pysurvey.models.two_variable import GridModel
-from pysurvey.options import Target, choice, whole
+from pysurvey.options import Target, choice, conventions, whole
 from pysurvey.planning import grid_options as check
 from pysurvey.planning.grid_fit import NOISE_FORMS, are_collinear, fit_linear
 from pysurvey.progress import announce
@@ -167,12 +167,6 @@ class Result(NamedTuple):
     outcome: Outcome
     cv: float | None
     gap: float | None
-
-
-def conventions(convention: Any, min_per_stratum: Any) -> tuple[int, int]:
-    """What a variance's divisor is short of N_h, and the least sample of a cell."""
-    ddof = int(choice("convention", convention, ("default", "r")) == "default")
-    return ddof, ddof + 1 if min_per_stratum is None else whole("min_per_stratum", min_per_stratum)
 
 
 def prepare(frame: Any, by: tuple[str, str], target: Target, id: Any, wanted: Wanted) -> Setting:

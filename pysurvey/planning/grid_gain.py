@@ -9,9 +9,9 @@ from pysurvey.boundaries.grid.problem import Problem
 from pysurvey.boundaries.grid.search import optimise
 from pysurvey.errors import SurveyError, plural
 from pysurvey.models.two_variable import GridModel
-from pysurvey.options import Target
+from pysurvey.options import Target, conventions
 from pysurvey.planning import grid_options as check
-from pysurvey.planning.grid import Setting, Wanted, check_room, conventions, evaluate, prepare
+from pysurvey.planning.grid import Setting, Wanted, check_room, evaluate, prepare
 
 _COLUMNS = ["strata", "shape", "method", "n", "cv", "gap", "excess", "note"]
 _ALONE = ("best on x alone", "best on z alone")

@@ -13,7 +13,7 @@ from pysurvey.boundaries.problem import Problem, Summary
 from pysurvey.designs.seeds import Seed
 from pysurvey.errors import SurveyError, listing, plural, quoted
 from pysurvey.models.one_variable import SizeModel
-from pysurvey.options import Target, choice, positive, real, whole
+from pysurvey.options import Target, choice, conventions, positive, real, whole
 
 MOST_STRATA = 30
 RULES = {"neyman": (0.5, 0.0, 0.5), "proportional": (0.5, 0.0, 0.0), "equal": (0.0, 0.0, 0.0)}
@@ -68,9 +68,7 @@ class Request:
 
     def problem(self, summary: Summary) -> Problem:
         strata = self._strata()
-        is_r = choice("convention", self.convention, ("default", "r")) == "r"
-        least = (1 if is_r else 2) if self.min_per_stratum is None else self.min_per_stratum
-        least = whole("min_per_stratum", least, 1, 10**12)
+        ddof, least = conventions(self.convention, self.min_per_stratum, 10**12)
         smallest = whole("min_size", 2 if self.min_size is None else self.min_size, 1, 10**12)
         if self.budget is not None and self.costs is None:
             raise SurveyError("A budget needs the cost of a unit. Give costs=, or use n=.")
@@ -82,7 +80,7 @@ class Request:
             response=_per_stratum("response_rates", self.response_rates, strata, 1),
             costs=_per_stratum("costs", costs, strata, 1e15),
             model=self.size_model,
-            ddof=0 if is_r else 1,
+            ddof=ddof,
             min_sample=least,
             min_size=max(smallest, least),
             take_all=whole("take_all", _count(self.take_all), 0, strata),

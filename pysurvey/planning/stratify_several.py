@@ -21,7 +21,7 @@ from pysurvey.errors import SurveyError, plural, quoted, warn
 from pysurvey.frames.census import Moments, Reads, group_moments, pool
 from pysurvey.frames.columns import Part, numbers
 from pysurvey.frames.source import Source
-from pysurvey.options import choice, whole
+from pysurvey.options import choice, conventions, whole
 from pysurvey.planning.allocate import checked_goal
 from pysurvey.planning.allocate_options import bounds
 from pysurvey.planning.criteria import Allocator, Found, Goal, check_regular
@@ -62,13 +62,8 @@ def stratify_several(
     if strata is None:
         raise SurveyError("Say how many strata to make, as in strata=5.")
     strata = whole("strata", strata, 1, MOST_STRATA)
-    convention = choice(
-        "convention", "default" if convention is None else convention, ("default", "r")
-    )
-    ddof = int(convention == "default")
-    least = whole(
-        "min_per_stratum", 1 + ddof if min_per_stratum is None else min_per_stratum, 1, 10**12
-    )
+    convention = "default" if convention is None else convention
+    ddof, least = conventions(convention, min_per_stratum, 10**12)
     smallest = max(whole("min_size", 2 if min_size is None else min_size, 1, 10**12), least)
     if criterion is None:
         criterion = "generalized_variance" if cv is None else "bethel"
