@@ -1,7 +1,7 @@
 """Find a column by name and take clean numbers from it."""
 
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -55,6 +55,14 @@ def find_column(columns: Iterable[Any], name: object) -> Any:
     """The column of this name, or else the one that differs only in case and spaces."""
     columns = list(columns)
     found = _matches(columns, name)
+    if not found and pd.api.types.is_list_like(name):
+        names = list(cast(Iterable[object], name))
+        if len(names) == 1:
+            return find_column(columns, names[0])
+        raise SurveyError(
+            f"A list of {len(names)} columns ({listing(map(quoted, names))}) stands where one "
+            "column belongs. Name one at a time, or to cross labels, add a column that joins them."
+        )
     if len(found) > 1:
         raise SurveyError(
             f"{len(found)} columns are named {quoted(name)} ({listing(map(quoted, found))}). "
