@@ -9,6 +9,7 @@ variance estimate has no interval and counts as a miss.
 import argparse
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ import pandas as pd
 
 import pysurvey as ps
 from benchmarks.measure import SHARED
-from pysurvey.designs.estimation import Estimator
+from pysurvey.designs.estimator import Estimator
 
 STUDIES = ["Surfacescult", "Airbat", "POPTOT"]
 BOUNDS = {28: {"rows": (3, 5), "columns": (5, 7)}, 70: {"rows": (8, 12), "columns": (12, 16)}}
@@ -35,14 +36,13 @@ def coverage(design: Any, frame: pd.DataFrame, draws: int) -> dict[str, np.ndarr
     totals, shares = frame[STUDIES].sum(), {study: np.zeros(3) for study in STUDIES}
     for seed in range(draws):
         sample = design.draw(frame, rng=seed)
-        drawn, every = design._checked(sample), np.ones(len(sample), bool)
+        drawn = design._checked(sample)
         for study, total in totals.items():
             # What `Design.estimate` does, without checking the same sample six times.
             y = sample[study].to_numpy(float)
-            plain, safe = (
-                Estimator(drawn, study, y, 0.95, conservative).estimate(every, len(frame))
-                for conservative in (False, True)
-            )
+            estimator = Estimator(drawn, study, y, 0.95, False, len(frame))
+            plain = estimator.estimate()
+            safe = plain.conservative or replace(estimator, conservative=True).estimate()
             hits = [e.total_interval[0] <= total <= e.total_interval[1] for e in (plain, safe)]
             shares[study] += np.array([np.isnan(plain.total_se), *hits]) / draws
     return shares

@@ -4,7 +4,9 @@ Modules here import NumPy, pandas and Rich inside their functions, so that help 
 """
 
 import gc
+import io
 import signal
+import sys
 from importlib import import_module
 from typing import Annotated
 
@@ -54,7 +56,10 @@ def main() -> None:
     # they load and again on exit, would take a quarter of a short run.
     gc.set_threshold(500_000)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that scratch files are removed.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        build_app()(prog_name="pysurvey")
+        # A pattern of files is one frame, and a column's name is no pattern.
+        build_app()(prog_name="pysurvey", windows_expand_args=False)
     finally:
         gc.freeze()

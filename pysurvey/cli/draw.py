@@ -20,7 +20,9 @@ def draw(
     *,
     out: Annotated[Path, option("Write the sample here.", "FILE")],
     seed: Seed = None,
-    start: Annotated[float, option("Start of selection (0 to 1), to avoid another sample.")] = 0.0,
+    start: Annotated[
+        float, option("Start of selection (0 to 1), to avoid another sample.", "S")
+    ] = 0.0,
     report: Annotated[Path | None, option("Write a report here, as HTML.", "FILE")] = None,
     json: Json = False,
     reading: ReadOptions,

@@ -15,13 +15,13 @@ def estimate(
     design_file: DesignFile,
     sample: Annotated[str, typer.Argument(metavar="SAMPLE", help="The sample with its answers.")],
     *,
-    study: Annotated[str, option("The column to estimate.", "COLUMN")],
+    study: Annotated[list[str], option("The column to estimate. Repeat for more.", "COLUMN")],
     by: Annotated[
-        str | None, option("Also estimate for each label of this column.", "COLUMN")
+        list[str] | None, option("Also for each label of this column. Repeat to cross.", "COLUMN")
     ] = None,
     level: Annotated[str, option("The confidence level. Default: 95%.", "LEVEL")] = "95%",
     missing: Annotated[
-        str | None, option("refuse (the default), or reweight within strata.", "HOW")
+        str | None, option("refuse (the default), reweight within strata, or zero.", "HOW")
     ] = None,
     conservative: Annotated[
         bool, typer.Option("--conservative", help="Err upwards if no variance is unbiased.")
@@ -36,19 +36,24 @@ def estimate(
     if reading.scheduler is not None:
         raise ps.SurveyError("A sample is read in memory, not on a cluster. Leave scheduler= out.")
     design = ps.load_design(design_file)
-    result = design.estimate(
-        reading.read(sample, design.id),
-        study,
+    rows = reading.read(sample, design.id)
+    options = given(
+        by=by or None,
         level=number("level", level),
+        missing=missing,
         conservative=conservative,
         ratio_mean=ratio_mean,
-        **given(by=by, missing=missing),
     )
+    results = [design.estimate(rows, name, **options) for name in dict.fromkeys(study)]
     if json:
-        print_json(result.to_dict())
+        found = [result.to_dict() for result in results]
+        print_json(found[0] if len(found) == 1 else {"estimates": found})
         return
-    print_facts(f"Estimate of {result.study}", result._facts())
-    if result.domains:
-        table = result.table
-        print_table(table.iloc[:, :6])
-        print_table(table.drop(columns=table.columns[2:6]))
+    for result in results:
+        if result is not results[0]:
+            print()
+        print_facts(f"Estimate of {result.study}", result._facts())
+        if result.domains:
+            table = result._domain_table()
+            for other in ("mean", "total"):
+                print_table(table.loc[:, ~table.columns.str.startswith(other)])

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from pysurvey.cli.parsing import Json, Seed, option
 from pysurvey.cli.printing import print_facts, print_json, print_table
 from pysurvey.cli.running import issued, say
-from pysurvey.errors import SurveyError
+from pysurvey.errors import SurveyError, warn
 
 if TYPE_CHECKING:
     from pysurvey.designs.base import Design
@@ -33,6 +33,8 @@ class Outputs:
         Seed.from_options(self.seed)
         if self.sample is not None:
             check_sample_path(self.sample)
+        elif self.seed is not None:
+            warn("--seed has no effect here, as nothing is drawn. Add --sample FILE.")
 
     def deliver(self, design: "Design", frame: Any, start: float = 0.0) -> None:
         """Write all the files or none, then print the design."""
@@ -54,14 +56,16 @@ class Outputs:
 
                 page = files.enter_context(replacing(self.report))
                 write_report(page, design, frame, seed=seed, warnings=issued)
-        if self.json:
-            print_json({**design.to_dict(), "seed": seed})
-        else:
-            print_facts(design.title, design._facts())
-            for table in design._tables():
-                print_table(table)
-        for what, path in (("design", self.save), ("report", self.report)):
-            if path is not None:
-                say(f"Wrote the {what} to {path}.")
-        if self.sample is not None:
-            say(f"Wrote the sample of {design.n:,} units to {self.sample} (seed {seed}).")
+        try:
+            if self.json:
+                print_json({**design.to_dict(), "seed": seed})
+            else:
+                print_facts(design.title, design._facts())
+                for table in design._tables():
+                    print_table(table)
+        finally:  # The seed is shown even if the reader of the table has gone.
+            for what, path in (("design", self.save), ("report", self.report)):
+                if path is not None:
+                    say(f"Wrote the {what} to {path}.")
+            if self.sample is not None:
+                say(f"Wrote the sample of {design.n:,} units to {self.sample} (seed {seed}).")

@@ -1,6 +1,7 @@
 """Results on standard output: readable tables, or one JSON object."""
 
 import json
+import sys
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -31,7 +32,10 @@ def _console() -> "Console":
 
 
 def _printable(text: str) -> str:
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+    """With escapes for control characters, and for letters that the output's encoding lacks."""
+    text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def print_facts(title: str, facts: Iterable[tuple[str, str]]) -> None:

@@ -8,15 +8,17 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import fields, is_dataclass
-from typing import Any
+from types import GenericAlias, UnionType
+from typing import Annotated, Any, Union, get_args, get_origin
 
 import typer
 
-from pysurvey.errors import SurveyError, SurveyWarning
+from pysurvey.errors import SurveyError, SurveyWarning, listing, quoted
 from pysurvey.progress import COMPILING, listening
 
 REFUSED = 2
 _QUIET_SECONDS = 2.0
+_LABELS = ("within", "row_by", "column_by", "order")
 
 
 def as_command(function: Callable[..., None]) -> Callable[..., None]:
@@ -29,19 +31,54 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
             parameters += inspect.signature(groups[parameter.name]).parameters.values()
         else:
             parameters.append(parameter)
+    single = {each.name: each.default for each in parameters if _takes_one_value(each)}
+    parameters = [_repeatable(each) if each.name in single else each for each in parameters]
     parameters = [each.replace(kind=inspect.Parameter.KEYWORD_ONLY) for each in parameters]
 
     def command(**options: Any) -> None:
-        names = set(options)
-        for name, group in groups.items():
-            options[name] = group(**{each.name: options.pop(each.name) for each in fields(group)})
-        with _supervised(names):
+        with _supervised(set(options)):
+            for name, default in single.items():
+                options[name] = _only(name, options[name]) if options[name] else default
+            for name, group in groups.items():
+                options[name] = group(**{f.name: options.pop(f.name) for f in fields(group)})
             function(**options)
 
     command.__doc__ = function.__doc__
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {each.name: each.annotation for each in parameters}
     return command
+
+
+def _value_type(parameter: inspect.Parameter) -> Any:
+    hint = get_args(parameter.annotation)[0]
+    return get_args(hint)[0] if get_origin(hint) in (Union, UnionType) else hint
+
+
+def _takes_one_value(parameter: inspect.Parameter) -> bool:
+    is_option = isinstance(get_args(parameter.annotation)[1], typer.models.OptionInfo)
+    return (
+        is_option and _value_type(parameter) is not bool and not get_origin(_value_type(parameter))
+    )
+
+
+def _repeatable(parameter: inspect.Parameter) -> inspect.Parameter:
+    """The option as a list, since the parser would otherwise keep only its last value."""
+    values = GenericAlias(list, (_value_type(parameter),))
+    is_required = parameter.default is parameter.empty
+    return parameter.replace(
+        annotation=Annotated[values | None, *get_args(parameter.annotation)[1:]],
+        default=parameter.empty if is_required else None,
+    )
+
+
+def _only(name: str, values: list[Any]) -> Any:
+    if len(different := dict.fromkeys(values)) > 1:
+        crossing = " To cross labels, add a column that joins them." * (name in _LABELS)
+        raise SurveyError(
+            f"--{name.replace('_', '-')} takes one value, and is given {len(different)}: "
+            f"{listing(map(quoted, different))}. Keep one.{crossing}"
+        )
+    return values[0]
 
 
 def with_flags(message: str, options: set[str]) -> str:

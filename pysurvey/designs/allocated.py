@@ -1,6 +1,6 @@
 """Strata that were given, with a sample allocated for several study variables."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,6 +35,10 @@ class Grouping(Record):
     @property
     def _reads(self) -> Reads:
         return Reads(labels=self.columns)
+
+    @property
+    def _known_labels(self) -> Mapping[str, Sequence[Label]]:
+        return dict(zip(self.columns, self.keys, strict=True))
 
     @property
     def _by_position(self) -> bool:
@@ -204,6 +208,10 @@ class AllocatedDesign(StratifiedDesign):
     @property
     def _reads(self) -> Reads:
         return self.placement._reads._replace(id=self.id)
+
+    @property
+    def _known_labels(self) -> Mapping[str, Sequence[Label]]:
+        return self.placement._known_labels
 
     @property
     def _by_position(self) -> bool:

@@ -1,24 +1,26 @@
 """What every design can do: draw, give probabilities, estimate, save."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
-import numpy as np
 import pandas as pd
 
 from pysurvey.arrays import Floats
-from pysurvey.designs import samples, storage
-from pysurvey.designs.estimation import Drawn, Estimate, Estimator
+from pysurvey.designs import answers, samples, storage
+from pysurvey.designs.drawn import Drawn
+from pysurvey.designs.estimation import Estimate
+from pysurvey.designs.estimator import Domains, Estimator
 from pysurvey.designs.seeds import Seed
-from pysurvey.errors import SurveyError, plural, quoted, warn
+from pysurvey.errors import SurveyError, plural, warn
 from pysurvey.frames.census import Reads
-from pysurvey.frames.columns import Part, find_column, has_column, numbers, refuse_rows
+from pysurvey.frames.columns import Part, has_column
 from pysurvey.frames.identity import refuse_repeats, unit_codes
-from pysurvey.frames.labels import encode
+from pysurvey.frames.labels import Label, are_codes, crossed
 from pysurvey.frames.output import FilePath, shown
 from pysurvey.frames.source import Source, as_source
-from pysurvey.options import choice, fraction
+from pysurvey.options import fraction
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,6 +47,8 @@ class Design(storage.Record, ABC):
         The column that identifies a unit, and a hash of the frame's columns that the design reads.
     warnings
         The cautions that were issued when the design was built.
+    frame_is_sample
+        Whether the frame was itself a drawn sample. Estimates then describe that sample.
     """
 
     title: ClassVar[str]
@@ -57,6 +61,7 @@ class Design(storage.Record, ABC):
     id: str | None = None
     fingerprint: str | None = None
     warnings: tuple[str, ...] = ()
+    frame_is_sample: bool = field(default=False, metadata=storage.ONLY_IF_SET)
 
     @property
     @abstractmethod
@@ -69,6 +74,11 @@ class Design(storage.Record, ABC):
     @property
     @abstractmethod
     def _reads(self) -> Reads: ...
+
+    @property
+    @abstractmethod
+    def _labels(self) -> tuple[Label, ...]:
+        """What a sample's ``stratum`` column calls each stratum. No two have the same text."""
 
     @property
     @abstractmethod
@@ -144,7 +154,7 @@ class Design(storage.Record, ABC):
         sample: Any,
         study: str,
         *,
-        by: str | None = None,
+        by: str | Sequence[str] | None = None,
         level: float = 0.95,
         missing: str = "refuse",
         conservative: bool = False,
@@ -157,11 +167,13 @@ class Design(storage.Record, ABC):
         sample
             Every drawn row, those that did not answer included, with the answers added.
         by
-            A column of domain labels. A domain's mean is a ratio of two estimated totals.
+            A column of domain labels, or several to cross. A domain's mean is a ratio of two
+            estimated totals.
         level
             The confidence level of the intervals.
         missing
-            "refuse", or "reweight" to let those who answered stand for their stratum.
+            "refuse"; "reweight" to let those who answered stand for their stratum; or "zero" if
+            a blank means that the question does not apply.
         conservative
             Where the design has no unbiased variance estimate, give one that errs upwards.
         ratio_mean
@@ -170,34 +182,24 @@ class Design(storage.Record, ABC):
         """
         level = fraction("level", level)
         rows = self._rows(sample, "Estimation")
-        drawn = self._checked(rows)
-        part = Part(rows)
-        study = _study_column(rows, study)
-        y = numbers(part, study, allow_missing=True)
-        answered = ~np.isnan(y)
-        cautions = list(self._estimate_cautions())
-        if choice("missing", missing, ("refuse", "reweight")) == "refuse":
-            way_out = 'Fill them in, or pass missing="reweight" to reweight within strata.'
-            refuse_rows(part, study, ~answered, "missing", way_out)
-        elif not answered.all():
-            drawn, y = drawn.respondents(answered), y[answered]
-            cautions.append(
-                f"{plural(int((~answered).sum()), 'row')} with no answer left out, and the others "
-                "reweighted. This assumes that answers are missing at random within each stratum."
-            )
-        estimator = Estimator(drawn, study, y, level, conservative)
-        result = estimator.estimate(np.ones(len(y), bool), None if ratio_mean else self._covered)
-        domains = {}
-        if by is not None:
-            by = str(find_column(rows.columns, by))
-            codes, labels = encode(Part(rows[answered]), by)
-            domains = {
-                label: estimator.estimate(codes == d, None) for d, label in enumerate(labels)
-            }
-        cautions += [text for each in (result, *domains.values()) for text in each.warnings]
-        result = replace(result, by=by, domains=domains, warnings=tuple(dict.fromkeys(cautions)))
-        warn(*result.warnings)
-        return result
+        study = answers.study_column(rows, study)
+        drawn = self._checked(rows, study)
+        y, answered, cautions = answers.read(rows, study, missing)
+        estimator = Estimator(
+            drawn if answered.all() else drawn.respondents(answered),
+            study,
+            y[answered],
+            level,
+            conservative,
+            population=None if ratio_mean else self._covered,
+            may_be_exact=study in map(samples.kept_name, self._reads.names),
+            is_truth=pd.api.types.infer_dtype(Part(rows).column(study)) == "boolean",
+        )
+        domains = None if by is None else Domains(*crossed(Part(rows), by, answered))
+        result = estimator.estimate(domains)
+        cautions = (*self._sample_cautions(rows), *cautions, *result.warnings)
+        warn(*cautions)
+        return replace(result, warnings=cautions)
 
     def save(self, path: FilePath) -> None:
         """Write the design as JSON, whole or not at all. `load_design` reads it."""
@@ -238,7 +240,28 @@ class Design(storage.Record, ABC):
         """What a reader of any estimate from this design must know."""
         return ()
 
-    def _checked(self, sample: pd.DataFrame) -> Drawn:
+    def _sample_cautions(self, sample: pd.DataFrame) -> tuple[str, ...]:
+        kept = samples.kept_columns(sample)
+        is_second = self.frame_is_sample or samples.has_weights(kept, self._reads.names)
+        return (*self._estimate_cautions(), *[samples.SECOND_PHASE] * is_second)
+
+    @property
+    def _known_labels(self) -> Mapping[str, Sequence[Label]]:
+        """For each of the frame's columns that places a unit by its label, the labels."""
+        return {}
+
+    @property
+    def _sample_labels(self) -> Mapping[str, Sequence[Label]]:
+        """The same for the columns of a sample."""
+        known = {samples.kept_name(name): labels for name, labels in self._known_labels.items()}
+        return {**known, samples.STRATUM: self._labels}
+
+    def _codes(self, *, in_sample: bool = False) -> tuple[str, ...]:
+        """The columns of the frame, or of a sample, that must be read from a file as text."""
+        known = self._sample_labels if in_sample else self._known_labels
+        return tuple(name for name, labels in known.items() if are_codes(labels))
+
+    def _checked(self, sample: pd.DataFrame, study: str | None = None) -> Drawn:
         if len(sample) != self.n:
             raise SurveyError(
                 f"{samples.FOREIGN}: it has {plural(len(sample), 'row')}, and the design draws "
@@ -249,15 +272,20 @@ class Design(storage.Record, ABC):
             refuse_repeats(part, self.id, unit_codes(part, self.id))
         drawn = self._drawn(sample)
         samples.check_probabilities(sample, 1 / drawn.weights)
+        if study != samples.WEIGHT:
+            samples.check_weights(sample, drawn.weights, self._reads.names)
         return drawn
 
     def _source(self, frame: Any) -> Source:
         return as_source(frame, *self._reads.numbers[:1], id=self.id)
 
     def _rows(self, frame: Any, purpose: str) -> pd.DataFrame:
-        if isinstance(frame, pd.DataFrame):
+        """All rows. Those of a sample have their labels as the design spells them."""
+        if not isinstance(frame, pd.DataFrame):
+            frame = self._source(frame).whole(purpose).rows
+        if len(frame) > self.n or samples.STRATUM not in frame:
             return frame
-        return self._source(frame).whole(purpose).rows
+        return samples.respelt(frame, self._sample_labels)
 
     def _check_fingerprint(self, found: str, *, strict: bool = False) -> None:
         """The counts fit. Say if the frame is still another; refuse it if that matters."""
@@ -271,16 +299,6 @@ class Design(storage.Record, ABC):
         if strict:
             raise SurveyError(f"{change} Use the original frame, or build the design again.")
         warn(f"{change} The probabilities hold, but a seed may select other units than before.")
-
-
-def _study_column(rows: pd.DataFrame, study: str) -> str:
-    name = str(find_column(rows.columns, study))
-    if name in samples.ADDED and samples.KEPT + name in rows:
-        raise SurveyError(
-            f"In a sample, {quoted(name)} belongs to the design. "
-            f"The frame's column of that name is now {quoted(samples.KEPT + name)}: use that."
-        )
-    return name
 
 
 def load_design(path: FilePath) -> Design:

@@ -19,7 +19,7 @@ from pysurvey.errors import SurveyError, listing, plural, quoted
 from pysurvey.frames import identity
 from pysurvey.frames.census import Moments, group_moments, pool
 from pysurvey.frames.columns import Part, has_column, numbers
-from pysurvey.frames.labels import Label, lookup
+from pysurvey.frames.labels import lookup
 from pysurvey.frames.source import Source
 
 
@@ -38,11 +38,6 @@ class CellDesign(Design):
     """`sizes` holds the number of units in each cell."""
 
     sizes: Ints
-
-    @property
-    @abstractmethod
-    def _labels(self) -> tuple[Label, ...]:
-        """What a sample's ``stratum`` column calls each cell. No two have the same text."""
 
     @property
     @abstractmethod
@@ -160,7 +155,10 @@ class CellDesign(Design):
         if self._by_position or not all(has_column(part.rows.columns, name) for name in names):
             return stated
         placed = self._place(part)
-        if (wrong := np.flatnonzero(placed != stated)).size:
+        differs = placed != stated
+        for way in (-1, 1) if differs.any() else ():  # Rounding can take a size over a boundary.
+            differs &= self._place(samples.nudged(part, self._reads.numbers, way)) != stated
+        if (wrong := np.flatnonzero(differs)).size:
             row, labels = int(wrong[0]), self._labels
             raise SurveyError(
                 f"{samples.FOREIGN}: {part.row_name(row)} is marked as stratum "

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pysurvey.arrays import Floats, Ints, Words
 from pysurvey.designs import pps_tables, samples
-from pysurvey.designs.estimation import Drawn
+from pysurvey.designs.drawn import Drawn
 from pysurvey.designs.pps_sample import PPSSample, RandomRows
 from pysurvey.designs.pps_units import RankedDesign, Units
 from pysurvey.designs.seeds import Seed

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from pysurvey.arrays import Floats, Ints
-from pysurvey.designs.estimation import Drawn, Variance
+from pysurvey.designs.domains import DomainVariables
+from pysurvey.designs.drawn import Drawn, Variance
 from pysurvey.errors import listing, quoted
 from pysurvey.splitting.scheme import Scheme
 from pysurvey.splitting.systematic import Systematic
@@ -24,20 +25,29 @@ class RandomRows:
     rows: Ints
     ranks: Ints
 
-    def variance(self, expanded: Floats, conservative: bool) -> float:
-        """Sen-Yates-Grundy from y / pi, or Brewer's approximation where pairs are impossible."""
-        centred = expanded - expanded.mean()
-        if np.abs(centred).max() <= 1e-14 * np.abs(expanded).max():
-            return 0.0
-        count = len(centred)
-        if isinstance(self.scheme, Systematic):
-            shrink = 1.0 if conservative else 1 - self.scheme.probabilities[self.ranks]
-            return float((shrink * centred**2).sum() * count / (count - 1))
-        total = 0.0
+    def pair_sums(self, z: DomainVariables, conservative: bool) -> Floats:
+        """Each row's part in three Sen-Yates-Grundy sums.
+
+        The first two are over the pairs with a row in its piece: for its domain's variable, and
+        for the base. The third is over all pairs, for the base.
+        """
+        piece, own = z.pieces.of_row[self.rows], z.own[self.rows]
+        sums = np.zeros((3, len(own)))
         for block, factors in self._factors():
+            together = piece[block, None] == piece
             factors = np.maximum(factors, 0) if conservative else factors
-            total += float(np.vdot(factors, (centred[block, None] - centred) ** 2)) / 2
-        return total
+            shares = np.where(together, factors / 2, factors)
+            outside: Floats | float = 0.0
+            if z.loads is not None and z.base is not None:
+                base = z.base[self.rows]
+                outside, squares = (
+                    z.loads[piece[block, None]] * base,
+                    (base[block, None] - base) ** 2,
+                )
+                sums[1:, block] = (shares * squares).sum(1), (factors * squares).sum(1) / 2
+            distances = own[block, None] - np.where(together, own, outside)
+            sums[0, block] = np.einsum("ij,ij,ij->i", shares, distances, distances)
+        return sums
 
     def _factors(self) -> Iterable[tuple[slice, Floats]]:
         count = len(self.ranks)
@@ -66,33 +76,69 @@ class PPSSample(Drawn):
     random: tuple[RandomRows, ...]
     may_be_negative: bool
 
-    def variance(self, y: Floats, conservative: bool) -> Variance:
-        expanded = self.weights * y
-        value = sum(
-            each.variance(expanded[each.rows], conservative)
-            for each in self.random
-            if len(each.rows) > 1
-        )
+    def variances(self, y: DomainVariables, conservative: bool) -> Variance:
+        z, pieces = y.times(self.weights), y.pieces
+        is_systematic = any(isinstance(each.scheme, Systematic) for each in self.random)
+        by_piece = (self._brewer if is_systematic else self._by_pairs)(z, conservative)
+        values = pieces.by_domain(by_piece)
         lonely = [each for each in self.random if len(each.rows) == 1]
-        if lonely and not conservative:
-            caution = (
-                f"Stratum {listing(quoted(each.label) for each in lonely)} has a single unit that "
-                "is not certain, so the variance cannot be estimated without bias. Pass "
-                "conservative=True for a standard error that errs on the high side."
-            )
-            return Variance(np.nan, cautions=(caution,))
-        if lonely:
-            return Variance(value + self._lonely_variance(expanded), "conservative")
-        if any(isinstance(each.scheme, Systematic) for each in self.random):
-            return Variance(value, "approximate")
+        if lonely and conservative:
+            return Variance(values + self._lonely_variances(z), "conservative")
         is_raised = conservative and self.may_be_negative
-        return Variance(value, "conservative" if is_raised else "unbiased")
+        label = "approximate" if is_systematic else "conservative" if is_raised else "unbiased"
+        if not lonely:
+            return Variance(values, label)
+        rows = np.concatenate([each.rows for each in lonely])
+        values[pieces.domain[pieces.of_row[rows]]] = np.nan
+        if z.loads is not None and z.base is not None:  # Reweighting ties a stratum together.
+            tied = self.strata[rows[z.base[rows] != 0]]
+            values[pieces.domain[np.isin(pieces.stratum, tied)]] = np.nan
+        reason = (
+            f"Stratum {listing(quoted(each.label) for each in lonely)} has a single unit that "
+            "is not certain, so the variance cannot be estimated without bias. Pass "
+            "conservative=True for a standard error that errs on the high side."
+        )
+        return Variance(values, label, why_none=(reason,))
 
-    def _lonely_variance(self, expanded: Floats) -> float:
+    @cached_property
+    def _by_chance(self) -> Floats:
+        """1 for the rows that are not certain."""
+        marks = np.zeros(len(self.weights))
+        for each in self.random:
+            marks[each.rows] = 1
+        return marks
+
+    def _brewer(self, z: DomainVariables, conservative: bool) -> Floats:
+        """Brewer's approximation, for where pairs are impossible."""
+        marks = self._by_chance
+        shrink = marks if conservative else marks * (1 - 1 / self.weights)
+        count = z.pieces.stratum_sums(marks)
+        return z.scatter(z.means(marks), shrink) * (count > 1) * count / np.maximum(count - 1, 1)
+
+    def _by_pairs(self, z: DomainVariables, conservative: bool) -> Floats:
+        """Sen-Yates-Grundy, from y / pi."""
+        pieces, sums = z.pieces, np.zeros((3, len(self.weights)))
+        for each in self.random:
+            if len(each.rows) > 1:
+                sums[:, each.rows] = each.pair_sums(z, conservative)
+        if z.loads is None:
+            return pieces.sums(sums[0])
+        # The pairs with neither row in the piece, if there are two such rows.
+        others = pieces.stratum_sums(self._by_chance) - pieces.sums(self._by_chance)
+        outside = (pieces.stratum_sums(sums[2]) - pieces.sums(sums[1])) * (others > 1)
+        return pieces.sums(sums[0]) + z.loads**2 * outside
+
+    def _lonely_variances(self, z: DomainVariables) -> Floats:
         """The distance to what the other strata, which are independent, predict by their ratio."""
-        totals = np.array([expanded[each.rows].sum() for each in self.random])
-        sizes = np.array([each.scheme.sizes.sum() for each in self.random])
+        pieces, sizes = z.pieces, np.zeros(z.pieces.strata)
+        for each in self.random:
+            sizes[self.strata[each.rows[0]]] = each.scheme.sizes.sum()
+        counts = np.bincount(self.strata, self._by_chance, pieces.strata)
         others = sizes.sum() - sizes
-        predicted = sizes * (totals.sum() - totals) / np.where(others > 0, others, np.inf)
-        lonely = [len(each.rows) == 1 for each in self.random]
-        return float(((totals - predicted)[lonely] ** 2).sum())
+        ratios = (counts == 1) * sizes / np.where(others > 0, others, np.inf)
+        totals, ratio = z.means(self._by_chance) * counts[pieces.stratum], ratios[pieces.stratum]
+        everywhere = pieces.by_domain(totals)
+        misses = totals - ratio * (everywhere[pieces.domain] - totals)
+        # In a stratum that a domain does not meet, the whole prediction is the miss.
+        unmet = np.maximum(np.cumsum(ratios**2)[-1] - pieces.by_domain(ratio**2), 0)
+        return pieces.by_domain((counts[pieces.stratum] == 1) * misses**2) + everywhere**2 * unmet

@@ -112,6 +112,15 @@ def match(known: Floats, given: Floats, tolerance: float) -> tuple[Ints, Bools]:
     return places, tied
 
 
+def only_value(known: Floats, low: Floats, high: Floats) -> tuple[Floats, Bools]:
+    """The value of `known` in each range (-1 if it has none), and whether there are several."""
+    ascending = np.sort(known)
+    first, end = np.searchsorted(ascending, low), np.searchsorted(ascending, high, "right")
+    runs, found = ties(ascending), end > first
+    several = runs.take(first, mode="clip") != runs.take(end - 1, mode="clip")
+    return np.where(found, ascending.take(first, mode="clip"), -1.0), found & several
+
+
 def rows_by_stratum(strata: Ints, count: int) -> list[Ints]:
     """The positions of each stratum's rows, in their order."""
     ends = np.cumsum(np.bincount(strata, minlength=count))

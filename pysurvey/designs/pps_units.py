@@ -1,5 +1,6 @@
 """Tell which unit of a PPS design each row is: its stratum, and its rank there."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import pandas as pd
 from pysurvey.arrays import Bools, Ints, Words
 from pysurvey.designs import samples
 from pysurvey.designs.base import Design
-from pysurvey.designs.pps_strata import PPSStratum, match, rows_by_stratum
+from pysurvey.designs.pps_strata import PPSStratum, match, only_value, rows_by_stratum
 from pysurvey.errors import SurveyError, listing, quoted
 from pysurvey.frames.census import Reads
 from pysurvey.frames.columns import Part, has_column, numbers, refuse_rows
@@ -57,6 +58,14 @@ class RankedDesign(Design):
         return np.array([len(part.sizes) for part in self.parts])
 
     @property
+    def _labels(self) -> tuple[Label, ...]:
+        return self.labels
+
+    @property
+    def _known_labels(self) -> Mapping[str, Sequence[Label]]:
+        return {} if self.within is None else {self.within: self.labels}
+
+    @property
     def _covered(self) -> int:
         return int(self.sizes.sum())
 
@@ -85,8 +94,8 @@ class RankedDesign(Design):
             return self._frame_units(part)
         groups = self._groups(self._strata(part, Part(rows)))
         if samples.PROBABILITY in rows and not has_column(part.rows.columns, self.by):
-            return self._matched(Part(rows), samples.PROBABILITY, groups)
-        return self._matched(part, self.by, groups)
+            return self._matched(Part(rows), samples.PROBABILITY, groups, rounded=True)
+        return self._matched(part, self.by, groups, rounded=samples.PROBABILITY in rows)
 
     def _exact_units(self, rows: pd.DataFrame) -> Units:
         """As `_units`, with each tied unit in its own place, if the method tells them apart."""
@@ -124,13 +133,27 @@ class RankedDesign(Design):
             for h in np.flatnonzero(found != expected)
         )
 
-    def _matched(self, part: Part, name: str, groups: list[Ints]) -> Units:
-        """Ranks from the sizes, or from a sample's probabilities if it has lost its sizes."""
+    def _matched(self, part: Part, name: str, groups: list[Ints], rounded: bool = False) -> Units:
+        """Ranks from the sizes, or from a sample's probabilities if it has lost its sizes.
+
+        If they may be `rounded`, a value stands for the one that it agrees with, to its digits.
+        """
         given = numbers(part, name)
         ranks, tied = np.zeros(len(given), np.int64), np.zeros(len(given), bool)
-        for at, stratum in zip(groups, self.parts, strict=True):
-            known = stratum.sizes if name == self.by else stratum.probabilities
-            ranks[at], tied[at] = match(known, given[at], 1e-7)
+        known = [each.sizes if name == self.by else each.probabilities for each in self.parts]
+        for at, values in zip(groups, known, strict=True):
+            ranks[at], tied[at] = match(values, given[at], 1e-7)
+        if rounded and (ranks < 0).any():
+            low, high = samples.before_rounding(part, name)
+            unclear = np.zeros(len(given), bool)
+            for at, values in zip(groups, known, strict=True):
+                exact, unclear[at] = only_value(values, low[at], high[at])
+                ranks[at], tied[at] = match(values, exact, 1e-7)
+            way_out = (
+                "Several units of the design agree with it. Save the sample with all its digits, "
+                f"and with the frame's column {quoted(self.by)}."
+            )
+            refuse_rows(part, name, unclear, "rounded too far", way_out)
         way_out = f"No unit of the design is left that has this value. {_ORIGINAL}"
         refuse_rows(part, name, ranks < 0, "changed or repeated", way_out)
         return Units(groups, ranks, tied)

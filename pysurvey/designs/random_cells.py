@@ -12,10 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pysurvey.arrays import Bools, Floats, Ints
-from pysurvey.designs.estimation import Drawn, Variance
-from pysurvey.frames.census import Moments, group_moments
+from pysurvey.designs.domains import DomainVariables, Pieces
+from pysurvey.designs.drawn import Drawn, Variance
+from pysurvey.frames.census import Moments
 
 _MOST_EFFECTS = 500
+_BLOCK = 1 << 20  # Domains times cells that are held at a time.
 
 
 class CellCounts(NamedTuple):
@@ -58,13 +60,19 @@ class RandomCellSample(Drawn):
     counts: CellCounts
     width: int
 
-    @property
-    def degrees_of_freedom(self) -> int:
+    def degrees_of_freedom(self, pieces: Pieces) -> Floats:
         """The rows that chance selected, less the fixed cells and the margins of the others."""
-        cells = self.strata[self.weights > 1 + 1e-12]
-        is_fixed = self.counts.covariance.diagonal()[cells] == 0
-        margins = sum(len(np.unique(line)) for line in np.divmod(cells[~is_fixed], self.width))
-        return max(len(cells) - len(np.unique(cells[is_fixed])) - max(margins - 1, 0), 1)
+        random = pieces.sums(self.is_random)
+        is_fixed = self.counts.covariance.diagonal()[pieces.stratum] == 0
+        free, margins = (random > 0) & ~is_fixed, np.zeros(pieces.domains)
+        for line in np.divmod(pieces.stratum[free], self.width):
+            met = np.unique(pieces.domain[free] * pieces.strata + line)
+            margins += np.bincount(met // pieces.strata, minlength=pieces.domains)
+        return pieces.by_domain(random - (random > 0) * is_fixed) - np.maximum(margins - 1, 0)
+
+    @property
+    def errs_low(self) -> bool:
+        return any(each.any() for each in self._apart)
 
     @cached_property
     def _cells(self) -> Ints:
@@ -96,70 +104,82 @@ class RandomCellSample(Drawn):
         most = min(len(rows) - 2, _MOST_EFFECTS)
         return [orth(model.astype(float)) for model in models if model.shape[1] <= most]
 
-    def variance(self, y: Floats, conservative: bool) -> Variance:
-        cells = self._cells
-        found = group_moments(np.searchsorted(cells, self.strata), len(cells), [self.weights * y])
-        sample = _Sample(found.counts, found.means[:, 0], found.scatter[:, 0, 0])
-        value = sample.pair_sum(self._coefficients)
-        if value < 0:
-            size = 1e-6 * sample.counts @ sample.means**2 + sample.pair_sum(abs(self._coefficients))
-            value = value if value < -1e-11 * size else 0.0  # Rounding errors are not a finding.
+    def variances(self, y: DomainVariables, conservative: bool) -> Variance:
+        z, pieces, every = y.times(self.weights), y.pieces, np.ones(len(self.weights))
+        means = z.means(every)
+        moments = np.array([means, z.scatter(means, every)])
+        cells, values = self._cells, np.empty(pieces.domains)
+        drawn, step = np.bincount(self.strata)[cells], max(_BLOCK // len(cells), 1)
+        for start in range(0, pieces.domains, step):
+            at = slice(*np.searchsorted(pieces.domain, [start, start + step]))
+            table = np.zeros((2, min(step, pieces.domains - start), len(cells)))
+            places = pieces.domain[at] - start, np.searchsorted(cells, pieces.stratum[at])
+            table[:, *places] = moments[:, at]
+            values[start : start + step] = self._estimates(_Sample(drawn, *table), conservative)
         if conservative:
-            return Variance(self._raised(value, sample), "conservative")
-        lonely, strangers = self._apart
-        if not (lonely.any() or strangers.any()):
-            return Variance(value)
+            return Variance(values, "conservative")
+        if not self.errs_low:
+            return Variance(values)
         caution = (
             "This design never draws some pairs of units together, so the variance estimate is too "
             "low on average. Pass conservative=True for one that errs on the high side."
         )
-        return Variance(value, "approximate", (caution,))
+        return Variance(values, "approximate", (caution,))
 
-    def _raised(self, value: float, sample: "_Sample") -> float:
+    def _estimates(self, sample: "_Sample", conservative: bool) -> Floats:
+        values = sample.pair_sum(self._coefficients)
+        if (values < 0).any():
+            size = 1e-6 * sample.means**2 @ sample.counts + sample.pair_sum(abs(self._coefficients))
+            values[(values < 0) & (values >= -1e-11 * size)] = 0  # Rounding is not a finding.
+        return self._raised(values, sample) if conservative else values
+
+    def _raised(self, values: Floats, sample: "_Sample") -> Floats:
         """Add a bound for the pairs that are never drawn. Each later step can only raise it."""
         cells, (lonely, strangers) = self._cells, self._apart
         sizes, expected, drawn = self.counts.sizes[cells], self.counts.means[cells], sample.counts
         # (z_i - z_j)^2 <= 2 (z_i - c)^2 + 2 (z_j - c)^2, where c has one mean for all matrices.
         anchors = expected * self.counts.always[cells]
-        centre = anchors @ sample.means / anchors.sum() if anchors.any() else 0.0
-        squares = sample.scatter + drawn * (sample.means - centre) ** 2
+        centres = sample.means @ anchors / (anchors.sum() or 1)
+        squares = sample.scatter + drawn * (sample.means - centres[:, None]) ** 2
         # A unit is on average no nearer to a guess from other cells than to its own cell's mean.
         weights = sizes / expected
         guesses = weights * _guesses(sample.means / weights, self._bases)
         misses = (sample.means - guesses) ** 2
-        unseen = 2 * strangers[cells] @ squares + (expected * lonely[cells]) @ misses
+        unseen = 2 * squares @ strangers[cells] + misses @ (expected * lonely[cells])
         # The variance within cells keeps an estimate from coming out near zero by chance.
         spreads = np.where(drawn > 1, sample.scatter / np.maximum(drawn - 1, 1), misses)
-        return float(max(abs(value + unseen), (drawn * (1 - 1 / weights)) @ spreads))
+        return np.maximum(abs(values + unseen), spreads @ (drawn * (1 - 1 / weights)))
 
 
 class _Sample(NamedTuple):
-    """For each sampled cell, its rows, their mean z and their sum of squares about it."""
+    """The rows of each sampled cell; by domain and cell, their mean z and the squares about it."""
 
     counts: Ints
     means: Floats
     scatter: Floats
 
-    def pair_sum(self, coefficients: Floats) -> float:
-        """The sum of coefficient * (z_i - z_j)^2 over the pairs of rows."""
-        distances = np.subtract.outer(self.means, self.means) ** 2
-        between = self.counts @ (coefficients * distances) @ self.counts / 2
-        return float(self.scatter @ coefficients @ self.counts + between)
+    def pair_sum(self, coefficients: Floats) -> Floats:
+        """For each domain, the sum of coefficient * (z_i - z_j)^2 over the pairs of rows."""
+        reach = coefficients @ self.counts
+        centred = self.means - np.median(self.means, axis=1, keepdims=True)
+        sums = centred * self.counts
+        return self.scatter @ reach + (sums * (centred * reach - sums @ coefficients)).sum(axis=1)
 
 
 def _guesses(means: Floats, bases: list[Floats]) -> Floats:
     """Each cell's mean as guessed without it, by the model that the other cells expect most of.
 
     Each basis has orthonormal columns. Leaving a cell out of a least-squares fit divides its
-    residual by one less its leverage.
+    residual by one less its leverage. `means` has a row for each domain.
     """
     guesses, errors = [np.zeros_like(means)], [np.full_like(means, np.inf)]
-    centred = means - means.mean()
+    centred = means - means.mean(axis=-1, keepdims=True)
     for basis in bases:
-        residuals, rest = centred - basis @ (basis.T @ centred), 1 - (basis**2).sum(axis=1)
+        residuals, rest = centred - centred @ basis @ basis.T, 1 - (basis**2).sum(axis=1)
         usable = rest > 1e-9
         rest[~usable] = 1
-        variance = (residuals @ residuals - residuals**2 / rest) / (len(means) - 1 - basis.shape[1])
+        squares = (residuals**2).sum(axis=-1, keepdims=True) - residuals**2 / rest
+        variance = squares / (len(basis) - 1 - basis.shape[1])
         guesses.append(means - residuals / rest)
         errors.append(np.where(usable, variance / rest, np.inf))
     return np.choose(np.argmin(errors, axis=0), guesses)

@@ -1,13 +1,14 @@
-"""The columns that a draw adds to the frame's rows."""
+"""The columns that a draw adds to the frame's rows, and their checks when a sample comes back."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from pysurvey.arrays import Floats, Ints
+from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.errors import SurveyError, warn
-from pysurvey.frames.columns import Part, numbers, refuse_rows
+from pysurvey.frames import spreadsheets
+from pysurvey.frames.columns import Part, find_column, has_column, numbers, refuse_rows
 from pysurvey.frames.labels import Label, positions
 
 STRATUM, PROBABILITY, WEIGHT = "stratum", "inclusion_probability", "weight"
@@ -15,6 +16,16 @@ ADDED = (STRATUM, PROBABILITY, WEIGHT)
 KEPT = "frame_"  # Put before the name of a frame's column that one of these would overwrite.
 
 FOREIGN = "The sample is not of this design"
+SECOND_PHASE = (
+    "The frame of this design is itself a sample, so the estimates describe that first sample and "
+    "not the population. For the population's total, estimate the answer times the first weight "
+    f'("{KEPT}{WEIGHT}"); its standard error then leaves out the error of the first sample.'
+)
+_OWN_WEIGHTS = (
+    "Estimates use the design's weights. For a total with weights of your own, keep them under "
+    "another name, and estimate the answer times your weight divided by the design's. For "
+    'non-response, leave the answers blank and pass missing="reweight".'
+)
 
 
 def with_design_columns(
@@ -51,15 +62,96 @@ def frame_columns(rows: pd.DataFrame) -> Part:
     return Part(rows.drop(columns=list(kept.values())).rename(columns=kept) if kept else rows)
 
 
+def kept_name(name: str) -> str:
+    """What a sample calls this column of the frame."""
+    return KEPT + name if name in ADDED else name
+
+
+def has_weights(columns: Sequence[object], reads: Sequence[str]) -> bool:
+    """Whether a frame is a sample. A "weight" by itself, or as the size, may be one of goods."""
+    return PROBABILITY in columns or (
+        STRATUM in columns and WEIGHT in columns and WEIGHT not in reads
+    )
+
+
+def kept_columns(rows: pd.DataFrame) -> list[str]:
+    """The frame's names for the columns that the draw set aside."""
+    return [name for name in ADDED if KEPT + name in rows]
+
+
+def respelt(rows: pd.DataFrame, labels: Mapping[str, Sequence[Label]]) -> pd.DataFrame:
+    """The rows, with the codes that a spreadsheet has made numbers of as the design has them."""
+    for name, known in labels.items():
+        if has_column(rows.columns, name):
+            column = find_column(rows.columns, name)
+            if (restored := spreadsheets.codes_restored(rows[column], known)) is not None:
+                rows = rows.copy(deep=False)
+                rows[column] = restored
+    return rows
+
+
+def before_rounding(part: Part, name: str) -> tuple[Floats, Floats]:
+    """The least and the most that each number of a column can have been. Blanks give NaN.
+
+    A sample's weights narrow down its probabilities.
+    """
+    values = numbers(part, name, allow_missing=True)
+    slack = spreadsheets.rounding(values, least_decimals=2 if name == PROBABILITY else 0)
+    low, high = values - slack, values + slack
+    if name == PROBABILITY and WEIGHT in part.rows:
+        with np.errstate(divide="ignore"):
+            most, least = 1 / np.array(before_rounding(part, WEIGHT))
+        agree = (least <= high) & (low <= most)
+        low, high = (
+            np.where(agree, np.fmax(low, least), low),
+            np.where(agree, np.fmin(high, most), high),
+        )
+    return low, high
+
+
+def nudged(part: Part, names: Sequence[str], way: int) -> Part:
+    """The rows with these numbers at their least (`way` -1) or most (1) before rounding."""
+    rows = part.rows.copy(deep=False)
+    for name in names:
+        rows[find_column(rows.columns, name)] = before_rounding(part, name)[way > 0]
+    return Part(rows)
+
+
+def _differ(part: Part, name: str, exact: Floats) -> Bools:
+    """Where a column has other values, to the digits that it shows."""
+    differs = np.abs(numbers(part, name, allow_missing=True) - exact) > 1e-5 * exact + 1e-9
+    if differs.any():
+        low, high = before_rounding(part, name)
+        differs &= (exact < low) | (high < exact)
+    return differs
+
+
 def check_probabilities(rows: pd.DataFrame, probabilities: Floats) -> None:
     """Refuse a sample that carries other probabilities than the design gives its rows."""
     if PROBABILITY not in rows:
         return
-    part = Part(rows)
-    # A spreadsheet may save as few digits as it shows.
-    differs = ~np.isclose(numbers(part, PROBABILITY), probabilities, rtol=1e-5, atol=1e-9)
+    part = Part(rows[[PROBABILITY]])
+    differs = _differ(part, PROBABILITY, probabilities)
     try:
         way_out = "Use the design that it was drawn with."
         refuse_rows(part, PROBABILITY, differs, "not the design's", way_out)
     except SurveyError as error:
         raise SurveyError(f"{FOREIGN}. {error}") from None
+
+
+def check_weights(rows: pd.DataFrame, weights: Floats, reads: Sequence[str]) -> None:
+    """Refuse weights that were changed, since no estimate would use them."""
+    if WEIGHT not in rows or (WEIGHT in reads and KEPT + WEIGHT not in rows):
+        return
+    part = Part(rows)
+    try:
+        refuse_rows(part, WEIGHT, _differ(part, WEIGHT, weights), "not the design's", _OWN_WEIGHTS)
+    except SurveyError:
+        if (
+            PROBABILITY in rows
+            or KEPT + WEIGHT in rows
+            or (STRATUM in rows and STRATUM not in reads)
+        ):
+            raise
+        # These may be rows of the frame, with a column of its own by that name.
+        warn(f'Column "{WEIGHT}" does not hold the weights of the design. {_OWN_WEIGHTS}')

@@ -25,6 +25,9 @@ FORMAT = "pysurvey-design"
 FORMAT_VERSION = 1
 LARGEST_FILE = 1 << 30
 
+# Marks a field that is left out of the file while it has its default.
+ONLY_IF_SET = {"only_if_set": True}
+
 _DTYPES: dict[Any, type] = {Floats: np.float64, Ints: np.int64, Bools: np.bool_}
 _KINDS: dict[str, type["Record"]] = {}
 
@@ -60,7 +63,11 @@ class Record:
 def to_json(value: Any) -> Any:
     """A value as JSON holds it. What is not finite becomes None."""
     if isinstance(value, Record):
-        stored = {field.name: to_json(getattr(value, field.name)) for field in fields(value)}
+        stored = {
+            field.name: to_json(getattr(value, field.name))
+            for field in fields(value)
+            if field.metadata != ONLY_IF_SET or getattr(value, field.name) != field.default
+        }
         return {"kind": value.kind, **stored}
     if isinstance(value, np.ndarray | np.generic):
         is_clean = value.dtype.kind in "biuf" and np.isfinite(value).all()

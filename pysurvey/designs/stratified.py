@@ -8,42 +8,57 @@ import pandas as pd
 from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.designs import samples
 from pysurvey.designs.cells import CellDesign
-from pysurvey.designs.estimation import Drawn, Variance
+from pysurvey.designs.domains import DomainVariables, Pieces
+from pysurvey.designs.drawn import Drawn, Variance
 from pysurvey.designs.seeds import Seed
 from pysurvey.errors import SurveyError, listing, quoted
-from pysurvey.frames.census import Moments, group_moments
+from pysurvey.frames.census import Moments
+
+
+def _variance_factors(sizes: Ints, counts: Ints) -> Floats:
+    return sizes * ((sizes - counts) / np.maximum(counts, 1)) * (counts > 0)
 
 
 def total_variance(sizes: Ints, counts: Ints, scatter: Floats, units: Ints) -> float:
     """Sum of N_h (N_h - n_h) S_h^2 / n_h, with S_h^2 from the `scatter` of so many `units`."""
-    factor = sizes * ((sizes - counts) / np.maximum(counts, 1)) * (counts > 0)
-    return float(factor @ (scatter / np.maximum(units - 1, 1)))
+    return float(_variance_factors(sizes, counts) @ (scatter / np.maximum(units - 1, 1)))
 
 
 @dataclass(frozen=True)
 class StratifiedSample(Drawn):
     sizes: Ints
 
-    def variance(self, y: Floats, conservative: bool) -> Variance:
-        counts, means, scatter = group_moments(self.strata, len(self.sizes), [y])
-        value = total_variance(self.sizes, counts, scatter[:, 0, 0], counts)
-        lonely = np.flatnonzero((counts == 1) & (self.sizes > 1)).tolist()
-        if not lonely:
-            return Variance(value)
-        if not conservative:
-            caution = (
-                f"Stratum {listing(quoted(self.labels[h]) for h in lonely)} has a single answer, "
-                "so the variance cannot be estimated without bias. Pass conservative=True for a "
-                "standard error that errs on the high side, or design with min_per_stratum=2."
-            )
-            return Variance(np.nan, cautions=(caution,))
-        # The distance to another stratum's mean, which is independent, overstates the spread.
-        sampled = np.flatnonzero(counts)
-        for h in lonely:
-            others = sampled[sampled != h]
-            centre = means[others[np.abs(others - h).argmin()], 0] if others.size else 0.0
-            value += (self.sizes[h] * (means[h, 0] - centre)) ** 2
-        return Variance(value, "conservative")
+    def variances(self, y: DomainVariables, conservative: bool) -> Variance:
+        pieces, every = y.pieces, np.ones(len(self.strata))
+        counts, means = np.bincount(self.strata, minlength=len(self.sizes)), y.means(every)
+        factors = _variance_factors(self.sizes, counts) / np.maximum(counts - 1, 1)
+        values = pieces.by_domain(factors[pieces.stratum] * y.scatter(means, every))
+        is_lonely = (counts == 1) & (self.sizes > 1)
+        if not is_lonely.any():
+            return Variance(values)
+        lonely = np.flatnonzero(is_lonely)
+        if conservative:
+            return Variance(values + self._lonely_variances(pieces, means, lonely), "conservative")
+        values[pieces.domain[is_lonely[pieces.stratum]]] = np.nan
+        names = listing(quoted(self.labels[h]) for h in lonely.tolist())
+        reason = (
+            f"Stratum {names} has a single answer, "
+            "so the variance cannot be estimated without bias. Pass conservative=True for a "
+            "standard error that errs on the high side, or design with min_per_stratum=2."
+        )
+        return Variance(values, why_none=(reason,))
+
+    def _lonely_variances(self, pieces: Pieces, means: Floats, lonely: Ints) -> Floats:
+        """The distance to the next stratum's mean, which is independent, overstates the spread."""
+        from scipy.sparse import csc_array
+
+        none = pieces.strata  # A column of zeros, for a stratum that has no neighbour.
+        table = csc_array((means, (pieces.domain, pieces.stratum)), (pieces.domains, none + 1))
+        sampled = np.unique(self.strata)
+        line, at = np.r_[-2 * none, sampled, 3 * none], np.searchsorted(sampled, lonely)
+        nearest = np.where(lonely - line[at] <= line[at + 2] - lonely, line[at], line[at + 2])
+        distances = table[:, lonely] - table[:, np.minimum(np.abs(nearest), none)]
+        return distances.power(2) @ self.sizes[lonely].astype(float) ** 2
 
     def respondents(self, answered: Bools) -> Drawn:
         """Those who answered are a smaller simple random sample of their stratum."""

@@ -1,9 +1,9 @@
 """Two-way designs: chance picks a matrix of cell sample sizes, and then units in each cell."""
 
 import base64
-import json
 import zlib
 from abc import abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
@@ -15,14 +15,14 @@ import pandas as pd
 from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.designs import samples
 from pysurvey.designs.cells import CellDesign
-from pysurvey.designs.estimation import Drawn
+from pysurvey.designs.drawn import Drawn
 from pysurvey.designs.random_cells import CellCounts, RandomCellSample
 from pysurvey.designs.seeds import Seed
 from pysurvey.designs.wording import rounded
 from pysurvey.errors import SurveyError, listing, plural, quoted
 from pysurvey.frames.census import Moments, Reads
 from pysurvey.frames.columns import Part
-from pysurvey.frames.labels import Label, lookup, text
+from pysurvey.frames.labels import Label, joined, lookup, text
 from pysurvey.tables.limits import Limits, is_always_sampled
 from pysurvey.tables.rounding import Mixture
 from pysurvey.tables.uniform import Counts, Sweep
@@ -33,11 +33,8 @@ _STREAM = "matrix"
 
 
 def cell_labels(rows: tuple[Label, ...], columns: tuple[Label, ...]) -> tuple[str, ...]:
-    """``North | Retail`` for each cell, with the parts in quotes if two cells would look alike."""
-    pairs = [(text(row), text(column)) for row in rows for column in columns]
-    if len({" | ".join(pair) for pair in pairs}) == len(pairs):
-        return tuple(" | ".join(pair) for pair in pairs)
-    return tuple(" | ".join(json.dumps(x, ensure_ascii=False) for x in pair) for pair in pairs)
+    """``North | Retail`` for each cell."""
+    return joined([(text(row), text(column)) for row in rows for column in columns])
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -138,6 +135,11 @@ class TwoWayDesign(CellDesign):
     @property
     def _reads(self) -> Reads:
         return Reads(self.id, tuple(by for by in (self.row_by, self.column_by) if by is not None))
+
+    @property
+    def _known_labels(self) -> Mapping[str, Sequence[Label]]:
+        sides = (self.row_by, self.row_labels), (self.column_by, self.column_labels)
+        return {by: labels for by, labels in sides if by is not None}
 
     @cached_property
     def _labels(self) -> tuple[Label, ...]:

@@ -12,13 +12,18 @@ import pandas as pd
 import pyarrow as pa
 
 from pysurvey.arrays import Floats, Ints, Words
-from pysurvey.errors import SurveyError, quoted
+from pysurvey.errors import SurveyError, quoted, warn
+from pysurvey.frames import spreadsheets
 from pysurvey.frames.columns import Part, blank, refuse_rows
 from pysurvey.frames.labels import Label, text
 
 _WHOLE_NUMBER = r"^(0|-?[1-9][0-9]{0,17})$"
 _FNV_OFFSET, _FNV_PRIME = np.uint64(0xCBF29CE484222325), np.uint64(0x100000001B3)
 _CHUNK = 1 << 15  # Words that stay in the processor's cache between steps.
+_CHECKED_FOR_EXPONENTS = 1000
+_WHOLE_IDS = (
+    "Take the ids from the original file, and import that column into spreadsheets as text."
+)
 BATCH = 1 << 16  # Rows to work on at a time, so that no step needs fresh memory.
 
 
@@ -93,8 +98,20 @@ def unit_codes(part: Part, id: str | None) -> Words:
 
 def refuse_repeats(part: Part, id: str, codes: Words) -> None:
     """Refuse an id that stands on two rows of the part."""
-    if (codes[1:] > codes[:-1]).all() or _ascends(part.column(id)):
-        return
+    if not ((codes[1:] > codes[:-1]).all() or _ascends(part.column(id))):
+        _find_repeat(part, id, codes)
+    for value in part.column(id).iloc[:_CHECKED_FOR_EXPONENTS]:
+        if spreadsheets.is_exponent_form(value):
+            warn(f"{_shortened(id, value)}. {_WHOLE_IDS}")
+            return
+
+
+def _shortened(id: str, value: object) -> str:
+    shown = quoted(text(value))
+    return f"A spreadsheet seems to have shortened the ids in column {quoted(id)}, as in {shown}"
+
+
+def _find_repeat(part: Part, id: str, codes: Words) -> None:
     ordered = np.sort(codes)
     suspects = np.flatnonzero(np.isin(codes, ordered[1:][ordered[1:] == ordered[:-1]]))
     seen: dict[str, int] = {}
@@ -117,6 +134,11 @@ def _ascends(ids: pd.Series) -> bool:
 
 
 def repeated_id(id: str, value: object, first: str, second: str) -> SurveyError:
+    if spreadsheets.is_exponent_form(value) or spreadsheets.ends_in_lost_digits(text(value)):
+        return SurveyError(
+            f"{_shortened(id, value)}, which now stands for several units ({first}; {second}). "
+            f"Keep all those rows. {_WHOLE_IDS}"
+        )
     return SurveyError(
         f"Column {quoted(id)} repeats the id {quoted(text(value))} ({first}; {second}). "
         "Each unit needs an id of its own: remove the duplicates, or name another column."

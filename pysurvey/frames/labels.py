@@ -3,6 +3,8 @@
 Labels are matched by their text, so 7, 7.0 and "7" are one label, and "07" is another.
 """
 
+import json
+import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -10,11 +12,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pysurvey.arrays import Ints
+from pysurvey.arrays import Bools, Ints
 from pysurvey.errors import SurveyError, listing, quoted, suggestion, warn
-from pysurvey.frames.columns import Part, blank, refuse_rows
+from pysurvey.frames.columns import Part, blank, find_column, refuse_rows
 
 Label = str | int | float
+
+_OWN_LABEL = "Give those rows a label of their own."
+# Digits with marks, and perhaps a currency, an exponent or a unit; or a word for a truth or a gap.
+_LIKE_A_VALUE = re.compile(
+    r"(?!\d{4}-\d\d-\d\d)[^\d|]{0,4}\d[\d\W]*(e[+-]?\d+)?[^\d|]{0,4}|true|false|#?n/?a|nan|null",
+    re.IGNORECASE,
+)
 
 
 def plain(value: Any) -> Label:
@@ -36,7 +45,7 @@ def factorize(part: Part, name: str) -> tuple[Ints, pd.Index]:
     """The distinct values of a column, and the number of each row's. Blanks are refused."""
     codes, found = pd.factorize(part.column(name))
     empty = np.append(blank(pd.Series(found)), True)
-    refuse_rows(part, name, empty[codes], "missing", "Give those rows a label of their own.")
+    refuse_rows(part, name, empty[codes], "missing", _OWN_LABEL)
     return codes.astype(np.int64, copy=False), found
 
 
@@ -75,6 +84,41 @@ def encode(part: Part, name: str) -> tuple[Ints, tuple[Label, ...]]:
     codes, found = factorize(part, name)
     labels = in_order(found)
     return positions(found, labels)[codes], labels
+
+
+def crossed(part: Part, by: Any, kept: Bools) -> tuple[str, tuple[Label, ...], Ints]:
+    """The name of one column or of several crossed, and `encode` of its `kept` rows."""
+    wanted = list(by) if pd.api.types.is_list_like(by) else [by]
+    names = list(dict.fromkeys(find_column(part.rows.columns, name) for name in wanted))
+    if not names:
+        raise SurveyError("by= is an empty list. Name a column, or leave it out.")
+    if not kept.all():
+        for name in names:
+            refuse_rows(part, name, kept & blank(part.column(name)), "missing", _OWN_LABEL)
+        part = Part(part.rows.loc[kept, names])
+    codes, labels = encode(part, names[0])
+    if len(names) == 1:
+        return str(names[0]), labels, codes
+    keys: list[tuple[str, ...]] = [(text(label),) for label in labels]
+    for name in names[1:]:
+        more, words = encode(part, name)
+        present, codes = np.unique(codes * len(words) + more, return_inverse=True)
+        keys = [(*keys[each // len(words)], text(words[each % len(words)])) for each in present]
+    return " | ".join(map(str, names)), joined(keys), codes
+
+
+def joined(keys: Sequence[Sequence[str]]) -> tuple[str, ...]:
+    """``North | Retail`` for each key, with the parts in quotes if two keys would look alike."""
+    if len(set(labels := tuple(" | ".join(key) for key in keys))) == len(keys):
+        return labels
+    return tuple(" | ".join(json.dumps(x, ensure_ascii=False) for x in key) for key in keys)
+
+
+def are_codes(labels: Sequence[Label]) -> bool:
+    """Whether the labels are text, some of which a reader could take for a number or a truth."""
+    return all(isinstance(label, str) for label in labels) and any(
+        _LIKE_A_VALUE.fullmatch(str(label)) and " | " not in str(label) for label in labels
+    )
 
 
 def lookup(part: Part, name: str, labels: Sequence[Label]) -> Ints:

@@ -28,5 +28,5 @@ def design_html(design: Design) -> str:
 
 
 def estimate_html(estimate: Estimate) -> str:
-    tables = [estimate.table] if estimate.domains else []
+    tables = [estimate._domain_table()] if estimate.domains else []
     return table_html(f"Estimate of {estimate.study}", estimate._facts(), tables, estimate.warnings)

@@ -41,12 +41,14 @@ def test_the_battery(options, tmp_path):
     check_design(ps.stratify(TINY, "x", **options), TINY, "y", tmp_path, draws=600)
 
 
+@pytest.mark.filterwarnings("ignore:A standard error of 0")
 @pytest.mark.parametrize("options", [OPTIONS[0], OPTIONS[1], OPTIONS[3], OPTIONS[4]])
 def test_the_total_and_its_variance_are_unbiased_over_all_samples(options):
     design = ps.stratify(TINY, "x", **options)
     check_unbiased(design, TINY, "y", all_samples(design, TINY))
 
 
+@pytest.mark.filterwarnings("ignore:A standard error of 0")
 def test_domain_totals_are_unbiased_too():
     design = ps.stratify(TINY, "x", boundaries=[10], n=5)
     north = TINY.assign(y=TINY["y"] * (TINY["region"] == "N"))
@@ -223,6 +225,6 @@ def test_a_sample_can_be_the_frame_of_a_second_phase(firms):
     second = design.draw(first, rng=2)
     assert design.inclusion_probabilities(first).sum() == pytest.approx(30)
     assert second["frame_weight"].equals(first.loc[second.index, "weight"])
-    assert design.estimate(second, "payroll").total == pytest.approx(
-        second["weight"] @ second["payroll"]
-    )
+    with pytest.warns(ps.SurveyWarning, match="is itself a sample"):
+        result = design.estimate(second, "payroll")
+    assert result.total == pytest.approx(second["weight"] @ second["payroll"])

@@ -140,9 +140,10 @@ def test_a_negative_variance_estimate_is_reported_and_has_a_way_out():
     with pytest.warns(ps.SurveyWarning, match="negative"):
         assert np.isnan(design.estimate(frame.iloc[:2], "y").total_se)
     samples = samples_of(design, frame).items()
-    results = [
-        (p, design.estimate(frame.iloc[list(s)], "y", conservative=True)) for s, p in samples
-    ]
+    with pytest.warns(ps.SurveyWarning, match="proves nothing"):  # Where y / x is the same twice.
+        results = [
+            (p, design.estimate(frame.iloc[list(s)], "y", conservative=True)) for s, p in samples
+        ]
     assert sum(p * each.total_se**2 for p, each in results) > design.variance(frame, "y")
 
 

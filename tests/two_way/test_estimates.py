@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 
 import pysurvey as ps
+from pysurvey.designs.domains import DomainVariables
 from pysurvey.designs.random_cells import RandomCellSample, _guesses
 from tests.support.battery import check_design, check_unbiased
 from tests.two_way.cases import (
@@ -29,6 +30,11 @@ def drawn_of(design, rows):
     return RandomCellSample(weights, cells, design._labels, design._distribution, width)
 
 
+def variances_of(drawn, y):
+    variables = DomainVariables(drawn.pieces(), y)
+    return [drawn.variances(variables, conservative).values[0] for conservative in (False, True)]
+
+
 def assert_averages(table, design, studies):
     frame = frame_of(table["cells"])
     single, joint = design.inclusion_probabilities(frame), design.joint_probabilities(frame)
@@ -38,10 +44,7 @@ def assert_averages(table, design, studies):
     chances = np.array([chance for chance, _, _ in samples])
     for y in studies:
         totals, plain, safe = np.transpose(
-            [
-                (d.weights @ y[rows], *(d.variance(y[rows], c).value for c in (False, True)))
-                for _, rows, d in samples
-            ]
+            [(d.weights @ y[rows], *variances_of(d, y[rows])) for _, rows, d in samples]
         )
         variance, slack = design.variance(frame.assign(y=y), "y"), 1e-10 * (1 + y @ y)
         z = y / np.where(single > 0, single, np.inf)
@@ -131,7 +134,7 @@ def test_pairs_that_never_meet_are_reported_when_building_and_estimating():
         design = ps.two_way(frame, "r", "c", n=2, rows=1, columns=1)
     sample = design.draw(frame, rng=0)
     with pytest.warns(ps.SurveyWarning, match="too low on average"):
-        result = design.estimate(sample.assign(y=1), "y")
+        result = design.estimate(sample, "y")
     assert result.variance_type == "approximate"
     assert design.estimate(sample, "y", conservative=True).variance_type == "conservative"
 
@@ -165,7 +168,8 @@ def test_a_total_that_the_margins_fix_has_no_negative_variance():
     frame = frame_of([[30, 41, 23], [52, 17, 35]]).assign(y=1)
     design = ps.two_way(frame, "r", "c", n=30)
     for seed in range(8):
-        assert design.estimate(design.draw(frame, rng=seed), "y").total_se < 1e-8
+        with pytest.warns(ps.SurveyWarning, match="proves nothing"):
+            assert design.estimate(design.draw(frame, rng=seed), "y").total_se < 1e-8
 
 
 def test_intervals_cover_when_most_cells_give_one_unit_or_none():
