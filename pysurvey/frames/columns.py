@@ -8,6 +8,7 @@ import pandas as pd
 
 from pysurvey.arrays import Bools, Floats
 from pysurvey.errors import SurveyError, listing, plural, quoted, suggestion
+from pysurvey.frames.formats.words import meaning_of
 
 # Sums of squares over a billion such values stay far from overflow.
 LARGEST_NUMBER = 1e100
@@ -119,18 +120,45 @@ def numbers(part: Part, name: str, *, allow_missing: bool = False) -> Floats:
     refuse_rows(part, name, too_large, f"beyond {LARGEST_NUMBER:g}", "Use a larger unit.")
     if not allow_missing:
         way_out = "Fill them in, or take the rows out of the frame."
+        if error := part.rows.attrs.get("errors", {}).get(column.name):
+            way_out = f"An error value such as {quoted(error)} counts as missing. {way_out}"
         refuse_rows(part, name, np.isnan(values), "missing", way_out)
     return values
 
 
 def _parsed(part: Part, name: str) -> pd.Series:
-    column = part.column(name).astype(object)
-    empty = blank(column)
-    column = column.where(~empty)
-    is_text = pd.to_numeric(column, errors="coerce").isna().to_numpy() & ~empty
+    """Numbers from text or objects. TRUE is 1 and FALSE is 0, and "NA" and its kin are missing."""
+    from pysurvey.frames.formats import numerals
+
+    column, notes = part.column(name).astype(object), part.rows.attrs
     # The reader leaves a column as text when its numbers can be read in two ways, and says why.
-    doubts = part.rows.attrs.get("doubts", {})
-    if doubt := doubts.get(column.name):
+    if doubt := notes.get("doubts", {}).get(column.name):
         raise SurveyError(doubt)
-    refuse_rows(part, name, is_text, "not numeric", "Write numbers there, or name another column.")
-    return column.astype(np.float64)  # Correctly rounded, unlike to_numeric.
+    column = column.where(~blank(column))
+    mark = notes.get("marks", {}).get(column.name)
+    if mark and pd.api.types.infer_dtype(column) == "string":
+        column = numerals.plainly(column, mark)
+    cells = column.to_numpy(object, copy=True)
+    is_word = pd.to_numeric(column, errors="coerce").isna().to_numpy() & pd.notna(cells)
+    which, words = pd.factorize(column[is_word].astype(str).str.strip())
+    meanings = [meaning_of(word) for word in words.tolist()]
+
+    def rows(flags: list[bool]) -> Bools:
+        found = np.zeros(len(cells), bool)
+        found[is_word] = np.array(flags, bool)[which]
+        return found
+
+    if None in meanings:  # Amounts such as 1,200 are the lesser fault.
+        is_text = rows([meaning is None for meaning in meanings])
+        is_dressed = rows([numerals.is_numeral(word) for word in words.tolist()])
+        way_out = "Write numbers there, or name another column."
+        refuse_rows(part, name, is_text & ~is_dressed, "not numeric", way_out)
+        way_out = "Write them like -1234.5, with no currency, brackets or groups of thousands."
+        refuse_rows(part, name, is_text, "not numeric", way_out)
+    cells[is_word] = np.array(meanings, np.float64)[which]
+    values = np.where(pd.isna(cells), np.nan, cells).astype(np.float64)  # Correctly rounded.
+    is_truth = rows([isinstance(meaning, bool) for meaning in meanings])
+    odd = min(is_truth, ~np.isnan(values) & ~np.isin(values, (0, 1)), key=np.count_nonzero)
+    way_out = "Write either numbers or TRUE and FALSE throughout."
+    refuse_rows(part, name, odd, "not numeric" if odd is is_truth else "not TRUE or FALSE", way_out)
+    return pd.Series(values, column.index)

@@ -9,8 +9,8 @@ import pandas as pd
 from pysurvey.errors import SurveyError, warn
 from pysurvey.frames.examples import PREFIX, load_example
 from pysurvey.frames.formats import content
+from pysurvey.frames.formats.marks import TWO_READINGS
 from pysurvey.frames.formats.settings import Settings
-from pysurvey.frames.formats.values import TWO_READINGS
 from pysurvey.frames.output import FilePath
 from pysurvey.progress import announce
 
@@ -53,7 +53,7 @@ def read_frame(
     encoding, separator
         Of a text file, such as "cp1252" and ";" or "tab".
     decimal
-        "." or ",": the decimal mark of columns whose numbers all look like ``1,234``.
+        "." or ",": the decimal mark of every column. A column with the other mark stays text.
     header_row
         The row of column names, from 1. With 0 there is none, and columns are ``column_1``, ...
     footer_rows
@@ -107,6 +107,7 @@ def read_file(path: FilePath, settings: Settings) -> pd.DataFrame:
     frame = read(found, settings)
     if frame.empty:
         raise SurveyError(f"{found.name} has no rows of data. Give one row for each unit.")
+    warn(*frame.attrs.pop("cautions", {}).values())
     if os.fspath(path) != content.STANDARD_INPUT:
         frame.attrs["file"] = str(Path(path).expanduser().resolve())
     return frame

@@ -313,3 +313,24 @@ def test_blocks_read_as_the_whole_file_does(clean):
     assert_same(pd.concat(blocks, ignore_index=True), clean)
     assert list(read_block(b"", dialect)) == list(clean)
     assert read_block(b"1;a;2;1.234\n", dialect)["turnover"][0] == 1234
+
+
+def test_a_mark_that_only_the_head_shows_does_not_bind_a_later_block():
+    dialect = detect_dialect(b"a;b\n" + b"1,5;2\n" * 5, "a.csv", Settings())
+    assert read_block(b"1,5;2.5\n", dialect).iloc[0].tolist() == [1.5, 2.5]
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"], ids=repr)
+@pytest.mark.parametrize(
+    ("start", "piece", "close"), [("1,", "abc", ""), ('1,"', "a b", '"'), ("", "ab,", "")]
+)
+def test_a_late_line_over_the_limit_is_named(start, piece, close, end, read):
+    lines = ["x,note", *["1,a"] * 600, start + piece * 1_000_000 + close, "2,b"]
+    with pytest.raises(ps.SurveyError, match=r"line of over 1 MiB \(line 602\)"):
+        read(end.join(lines))
+
+
+@pytest.mark.parametrize(("close", "cause"), [('"', "over 1 MiB"), ("", "not closed")])
+def test_a_field_of_many_lines_is_told_from_an_open_quote(close, cause, read):
+    with pytest.raises(ps.SurveyError, match=cause):
+        read("x,note\n" + "1,a\n" * 600 + '1,"' + ("word " * 200 + "\n") * 3000 + close + "\n2,b\n")

@@ -12,12 +12,13 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from pysurvey.errors import SurveyError, plural, quoted, warn
+from pysurvey.frames.columns import has_column
 from pysurvey.frames.formats import layout
 from pysurvey.frames.formats.content import Bytes, Content
-from pysurvey.frames.formats.dialect import ONE_COLUMN, Dialect, records, sniff
+from pysurvey.frames.formats.dialect import ONE_COLUMN, Dialect, long_line, records, sniff
 from pysurvey.frames.formats.encodings import UTF8, as_utf8
 from pysurvey.frames.formats.formulas import unguarded
-from pysurvey.frames.formats.numerals import Cells, blanked
+from pysurvey.frames.formats.numerals import Cells, blanked, with_zeros
 from pysurvey.frames.formats.settings import HEAD_BYTES, Settings
 from pysurvey.frames.formats.values import (
     SAMPLE_MARK,
@@ -59,7 +60,8 @@ def detect_dialect(head: bytes, name: str, settings: Settings) -> Dialect:
     fields = [row for row, _ in records(text[: HEAD_BYTES // 16], dialect.separator)][:-1]
     fields = [row for row in fields if len(row) == len(dialect.names)]
     columns = [cleaned(as_cells(cells)) for cells in zip(*fields, strict=True)]
-    return replace(dialect, settings=replace(settings, decimal=shown_mark(columns)))
+    guessed = replace(settings, decimal=shown_mark(columns), is_decimal_guessed=True)
+    return replace(dialect, settings=guessed)
 
 
 def read_block(block: Bytes, dialect: Dialect) -> pd.DataFrame:
@@ -71,13 +73,17 @@ def read_block(block: Bytes, dialect: Dialect) -> pd.DataFrame:
     data = as_utf8(block, dialect.encoding, dialect.name)
     frame = _frame(_columns(memoryview(data), dialect, data.find(b'"') >= 0), dialect, True)
     frame.attrs.pop("spellings", None)
+    warn(*frame.attrs.pop("cautions", {}).values())
     return frame
 
 
 def _frame(columns: list[Cells], dialect: Dialect, keep_unnamed: bool) -> pd.DataFrame:
     def clean(position: int, cells: Cells) -> Cells:
-        is_verbatim = dialect.names[position] in dialect.verbatim
-        return blanked(cells, pc.equal(cells, "")) if is_verbatim else cleaned(cells)
+        name = dialect.names[position]
+        if name in dialect.verbatim:
+            return blanked(cells, pc.equal(cells, ""))
+        is_text = any(has_column([name], each) for each in dialect.settings.text)
+        return cleaned(cells if is_text else with_zeros(cells))
 
     columns = list(by_column(clean, dict(enumerate(columns))).values())
     if SAMPLE_MARK in dialect.names:
@@ -159,6 +165,8 @@ def _parse_quickly(
         except pa.ArrowInvalid:
             continue
     if uneven:
+        if len(uneven[0]) > HEAD_BYTES:
+            _check_lines(body, dialect, first_line)
         [(fields, _), *_] = records(uneven[0][:HEAD_BYTES], dialect.separator)
         if not _fits(fields, dialect):
             line = re.search(rb"(?<![^\r\n])%s(?![^\r\n])" % re.escape(uneven[0].encode()), body)
@@ -181,12 +189,34 @@ def _parse_leniently(body: memoryview, dialect: Dialect, first_line: int | None)
             if not any(map(str.strip, fields)):
                 fields = [" "] * len(columns)
             if not _fits(fields, dialect):
+                if sum(map(len, fields)) + len(fields) > HEAD_BYTES:
+                    _check_lines(body, dialect, first_line)
                 raise _uneven(fields, first_line and first_line + lines - 1, dialect)
             for column, field in zip(columns, fields + [""] * len(columns), strict=False):
                 column.append(field)
     except csv.Error:
-        raise _unclosed(dialect, "a field runs on for megabytes") from None
+        _check_lines(body, dialect, first_line)
+        if _has_odd_quotes(body):
+            raise _unclosed(dialect, "a field runs on for megabytes") from None
+        raise SurveyError(
+            f"{dialect.name} has a field in quotes of over {HEAD_BYTES >> 20} MiB, which is the "
+            "limit for a row. Shorten it, or take out the stray quotes if it holds other rows."
+        ) from None
     return [as_cells(column) for column in columns]
+
+
+def _check_lines(body: memoryview, dialect: Dialect, first_line: int | None) -> None:
+    """Refuse a line over the limit, which would otherwise pass for some other fault."""
+    data = np.frombuffer(body, np.uint8)
+    ends = np.flatnonzero(data == ord("\n"))
+    ends = ends if ends.size else np.flatnonzero(data == ord("\r"))
+    long = np.flatnonzero(np.diff(ends, prepend=-1, append=len(data)) > HEAD_BYTES)
+    if long.size:
+        raise long_line(dialect.name, first_line and first_line + int(long[0])) from None
+
+
+def _has_odd_quotes(body: memoryview) -> bool:
+    return bool(np.count_nonzero(np.frombuffer(body, np.uint8) == ord('"')) % 2)
 
 
 def _uneven(fields: list[str], line: int | None, dialect: Dialect) -> SurveyError:
@@ -227,7 +257,7 @@ def _check_quotes(body: memoryview, columns: list[Cells], dialect: Dialect) -> N
     if not swollen and not is_open:
         return
     sign = f"a field holds {quoted(swollen[0] if swollen else last.decode(errors='replace'))}"
-    if np.count_nonzero(np.frombuffer(body, np.uint8) == ord('"')) % 2:
+    if _has_odd_quotes(body):
         raise _unclosed(dialect, sign)
     if swollen and SAMPLE_MARK not in dialect.names:
         warn(f"In {dialect.name}, {sign}. If those are rows, a stray quote has swallowed them.")

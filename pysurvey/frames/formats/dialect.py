@@ -50,6 +50,13 @@ def records(text: str, separator: str) -> Iterator[tuple[list[str], int]]:
     return ((fields, reader.line_num) for fields in reader)
 
 
+def long_line(name: str, line: int | None) -> SurveyError:
+    return SurveyError(
+        f"{name} has a line of over {HEAD_BYTES >> 20} MiB{f' (line {line:,})' if line else ''}, "
+        "which is the limit. Shorten it, and give a table with one line for each unit."
+    )
+
+
 def sniff(data: Bytes, name: str, settings: Settings) -> Dialect:
     """The dialect of a file, from all its bytes or from whole lines at its start."""
     encoding = detect_encoding(data, name, settings.encoding)
@@ -60,10 +67,7 @@ def sniff(data: Bytes, name: str, settings: Settings) -> Dialect:
     if len(data) > HEAD_BYTES and len(lines) < most:
         lines.pop()  # It is cut short.
         if len(lines) < 2:
-            raise SurveyError(
-                f"{name} has a line of over {HEAD_BYTES >> 20} MiB, which is the limit. "
-                "Give a table with one line for each unit."
-            )
+            raise long_line(name, len(lines) + 1)
     declared = re.fullmatch(r'(?i)"?sep=([ -!#-~\t])"?[,;\t]*\s*', lines[0]) if lines else None
     text = "".join(["\n", *lines[1:]] if declared else lines)
     separator = settings.separator or (declared.group(1) if declared else _separator(text))

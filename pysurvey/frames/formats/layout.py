@@ -10,9 +10,10 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from pysurvey.errors import SurveyError, plural, quoted, warn
-from pysurvey.frames.formats.numerals import MISSING, Cells, is_numeral
+from pysurvey.frames.formats.numerals import Cells, is_numeral
 from pysurvey.frames.formats.settings import Settings
 from pysurvey.frames.formats.values import SAMPLE_MARK
+from pysurvey.frames.formats.words import MISSING
 
 Row = Sequence[str]
 HEAD_ROWS = 200  # The header is looked for in the light of so many rows.

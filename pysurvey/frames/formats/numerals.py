@@ -3,13 +3,14 @@
 import re
 from typing import TypeAlias
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pysurvey.frames.formats.words import MISSING as MISSING
+
 Cells: TypeAlias = pa.ChunkedArray
 
-# How programs write a missing number. In a column of text these are text.
-MISSING = ("NA", "NaN", "nan", "NULL", ".")
 _SPACES = " \u00a0\u202f\u2009"
 _GAPS = f"{_SPACES}'\u2019"
 _CODES = (
@@ -18,8 +19,31 @@ _CODES = (
 )
 _SIGN = "[$¢£¥\u20a0-\u20bf฿元円\uffe5]"
 _CURRENCY = f"(?:[A-Z]{{1,2}}\\$|{_SIGN}|(?:{_CODES})[{_SPACES}]|[{_SPACES}](?:{_CODES}))"
-_NUMERAL = re.compile(f"(?:[-+\u2212({_SPACES}]|{_CURRENCY})*[.,]?[0-9][0-9.,{_GAPS}]*")
-_TAIL = re.compile(f"(?:[eE][-+]?[0-9]+)?(?:[-){_SPACES}]|{_CURRENCY})*")
+# These also start or end codes ("R1", "TOP 10"), so they count only where the cells show amounts.
+_RARE_CODES = (
+    r"AED|ARS|BDT|BGN|CLP|COP|EGP|GHS|HRK|IDR|ILS|ISK|KES|KZT|LKR|MAD|MYR|NGN|PEN|PHP|PKR|QAR|RMB|"
+    r"RSD|SAR|THB|TWD|TZS|UAH|UGX|VND|XAF|XOF|Kr\.?|[Ss][Ff]r\.?|fr\.|Euro?|Rp\.?|RM|KSh|Ksh|DM|"
+    r"TL|KM|kn|S/\.?|R|руб\.?|грн\.?|лв\.?"  # noqa: RUF001
+)
+_ANY_CURRENCY = f"(?:[A-Z]{{1,3}}\\$|{_SIGN}|{_CODES}|{_RARE_CODES})"
+_DASHES = "\u2010\u2011\u2012\u2013\u2014\u2015\u2212\uff0d"
+_DASH = f"[-{_DASHES}]"
+_NO_CENTS = f"[{_SPACES}]?[-={_DASHES}]{{1,2}}"  # After a decimal mark, or ":" or "/".
+_AMOUNT = (  # Cents, a dash for none, or groups of thousands.
+    rf"\d(?:[.,]\d\d(?:$|[^\d.,])|[.,:/]{_NO_CENTS}|[.,{_GAPS}]\d{{3}}(?:$|\D))"
+)
+
+
+def _numeral(currency: str) -> re.Pattern[str]:
+    before, after = (f"(?:{currency}|[{signs}{_DASHES}{_SPACES}])*" for signs in ("-+(", "-)"))
+    digits = f"[.,]?[0-9](?:[0-9.,{_GAPS}]*[0-9.,])?(?:[eE][-+]?[0-9]+|[.,:/]{_NO_CENTS})?"
+    return re.compile(f"(?>{before})(?:{digits})(?>{after})")
+
+
+_NUMERAL, _RARE_NUMERAL = _numeral(_CURRENCY), _numeral(_ANY_CURRENCY)
+_NIL = f"{_DASH}{{1,2}}(?:[.,]{_DASH}{{1,2}})?"
+_ZERO = f"^(?:{_ANY_CURRENCY}[{_SPACES}]*{_NIL}|{_NIL}[{_SPACES}]*{_ANY_CURRENCY})$"
+_LONGEST = 400  # No number is written with more characters.
 
 
 def _number(mark: str, group: str) -> str:
@@ -35,8 +59,10 @@ NUMBER = {".": _number(".", ","), ",": _number(",", ".")}
 
 def is_numeral(cell: str) -> bool:
     """Whether one cell looks like a number in some style. `NUMBER` is the strict test."""
-    start = _NUMERAL.match(cell)
-    return bool(start and _TAIL.fullmatch(cell, start.end()))
+    if len(cell) > _LONGEST:
+        return False
+    is_rare = _RARE_NUMERAL.fullmatch(cell) and re.search(_AMOUNT, cell)
+    return bool(is_rare or _NUMERAL.fullmatch(cell) or re.match(_ZERO, cell))
 
 
 def every(cells: Cells, pattern: str) -> bool:
@@ -58,19 +84,80 @@ def blanked(cells: Cells, where: Cells) -> Cells:
     return pc.if_else(where, pa.scalar(None, cells.type), cells)
 
 
-def undressed(cells: Cells) -> tuple[Cells, list[str]]:
-    """The cells without currencies and with a leading minus, and the currencies that they had."""
-    currencies: list[str] = []
+def undressed(cells: Cells, has_amounts: bool = False) -> tuple[Cells, list[str]]:
+    """The cells without currencies and with a leading minus, and the currencies that they had.
+
+    Unless the caller knows that the column `has_amounts`, some dress counts only if it shows so.
+    """
     if not some(cells, r"[^0-9.,]"):
+        return cells, []
+    is_coded = every(cells, r"^[A-Z]+[\d.]+$")  # Like R10.11.
+    has_amounts = has_amounts or (not is_coded and some(cells, _AMOUNT))
+    currency = _ANY_CURRENCY if has_amounts or every(cells, _ZERO) else _CURRENCY
+    currencies = _currencies(cells, currency)
+    if currencies:
+        if some(cells, _ZERO):  # How an accounting format shows 0.
+            cells = pc.if_else(pc.match_substring_regex(cells, _ZERO), "0", cells)
+        # A currency stands before the digits or after them: "1R2" is no amount.
+        sign = f"[{_SPACES}]*{currency}[{_SPACES}]*"
+        cells = pc.replace_substring_regex(cells, rf"^(\D*?){sign}|{sign}(\D*)$", r"\1\2")
+    if not some(cells, rf"[^-+0-9.,eE{_GAPS}]|.-|^-[{_SPACES}]"):
         return cells, currencies
-    found = pc.struct_field(pc.extract_regex(cells, f"(?P<sign>{_CURRENCY})"), "sign")
-    if currencies := sorted({sign.strip() for sign in pc.unique(found.drop_null()).to_pylist()}):
-        cells = pc.replace_substring_regex(cells, f"[{_SPACES}]*{_CURRENCY}[{_SPACES}]*", "")
-    cells = pc.replace_substring(cells, "\u2212", "-")
-    for debit in (r"^\(([^-+]+)\)$", r"^([^-+]+)-$"):
-        if not every(cells, debit):  # "(1)", "(2)", ... are codes.
-            cells = pc.replace_substring_regex(cells, debit, r"-\1")
-    return cells, currencies
+    has_amounts = has_amounts or bool(currencies) or some(cells, r"\d{3}[.,]\d")
+    if has_amounts:
+        cells = pc.replace_substring_regex(cells, _DASH, "-")
+        cells = pc.replace_substring_regex(cells, f"[{_SPACES}]*([-()])[{_SPACES}]*", r"\1")
+    else:  # After a bare number, a long dash means "or more".
+        cells = pc.replace_substring_regex(cells, f"^{_DASH}|\u2212", "-")
+    cells = _signed(cells, r"^\(([^-+].*)\)$", has_amounts)
+    cells = _with_cents(cells)
+    return _signed(cells, r"^([^-+]+)-$", has_amounts), currencies
+
+
+def _currencies(cells: Cells, pattern: str) -> list[str]:
+    """Those that stand beside digits or a dash, with "kr" and "Kr." as one."""
+    side = f"[-+(){_DASHES}{_SPACES}]*"
+    either = rf"^{side}(?P<a>{pattern})(?:{side}[\d.,]|{side}$)|[-\d.,=){_DASHES}]{side}?"
+    found = pc.extract_regex(cells, f"{either}(?P<b>{pattern}){side}$").drop_null()
+    signs = [sign.strip() for at in "ab" for sign in pc.unique(pc.struct_field(found, at)).tolist()]
+    return sorted({sign.casefold().rstrip("."): sign for sign in signs if sign}.values())
+
+
+def _signed(cells: Cells, debit: str, has_amounts: bool) -> Cells:
+    """With a leading minus for each debit. A column of only "(1)", "(2)", ... holds codes."""
+    if not has_amounts and every(cells, debit):
+        return cells
+    return pc.replace_substring_regex(cells, debit, r"-\1")
+
+
+def _with_cents(cells: Cells) -> Cells:
+    """A dash after the decimal mark stands for no cents, and is no minus: 1.250,- is 1250."""
+    if not some(cells, f"[.,:/]{_NO_CENTS}$"):
+        return cells
+    cells = pc.replace_substring_regex(cells, f"^--?([.,]){_NO_CENTS}$", "0")
+    # Beside those, -.50 is as likely to be 50 cents as a debit, so it is left as no number.
+    cells = pc.replace_substring_regex(cells, r"^-([.,]\d\d)$", r"--\1")
+    for group, mark in (".,", ",."):
+        grouped = rf"([1-9]\d*(?:[{group}]\d+)*[{group}]\d{{3}})[.,:/]{_NO_CENTS}$"
+        cells = pc.replace_substring_regex(cells, grouped, rf"\1{mark}00")
+    cells = pc.replace_substring_regex(cells, rf"(\d)[:/]{_NO_CENTS}$", r"\1")
+    marked = pc.replace_substring_regex(cells, rf"(\d[.,]){_NO_CENTS}$", r"\100")
+    if any(every(marked, number) for number in NUMBER.values()):
+        return marked
+    return pc.replace_substring_regex(cells, rf"(\d)[.,]{_NO_CENTS}$", r"\1")  # 850.- and 12,50
+
+
+def with_zeros(raw: Cells) -> Cells:
+    """Untrimmed cells, with 0 for the dash of an accounting format that has no currency.
+
+    That dash is padded to the width of the cents. Any other lone dash may mean "unknown".
+    """
+    for pad in (" ", "   "):
+        zero = f"^ *-  {pad}$"
+        amount = rf"^[-( ]*[\d.,{_GAPS}]+[.,]\d\d(?:{pad}|\))$|^$"
+        if every(raw, f"{zero}|{amount}") and some(raw, r"\d"):
+            return pc.replace_substring_regex(raw, zero, "0")
+    return raw
 
 
 def with_point(cells: Cells, mark: str) -> Cells:
@@ -79,6 +166,19 @@ def with_point(cells: Cells, mark: str) -> Cells:
     if some(cells, f"[{_GAPS}]"):
         cells = pc.replace_substring_regex(cells, f"[{_GAPS}]", "")
     return cells if mark == "." else pc.replace_substring(cells, ",", ".")
+
+
+def may_be_labels(cells: Cells) -> bool:
+    """Whether all cells are like ``(1)``, ``20-`` or ``50 EUR``, which name classes as well."""
+    return any(every(cells, each) for each in (r"^\(\d+\)$", r"^\d+-$", rf"^\d+ (?:{_CODES})$"))
+
+
+def plainly(texts: pd.Series, mark: str) -> pd.Series:
+    """The texts, with those that are numbers with this decimal mark as a program writes them."""
+    cells = pa.chunked_array([pa.array(texts, pa.large_string(), from_pandas=True)])
+    bare, _ = undressed(pc.utf8_trim_whitespace(cells), has_amounts=True)
+    plain = pc.if_else(pc.match_substring_regex(bare, NUMBER[mark]), with_point(bare, mark), cells)
+    return pd.Series(plain.to_pylist(), texts.index, object)
 
 
 def spelt_like_codes(cells: Cells) -> bool:

@@ -30,6 +30,7 @@ class Settings:
     encoding: str | None = None
     separator: str | None = None
     decimal: str | None = None
+    is_decimal_guessed: bool = False  # Then `decimal` settles only what a column leaves open.
     header_row: int | None = None
     footer_rows: int | None = None
     rename_duplicates: bool = False
