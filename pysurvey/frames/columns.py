@@ -112,6 +112,9 @@ def numbers(part: Part, name: str, *, allow_missing: bool = False) -> Floats:
     if not pd.api.types.is_numeric_dtype(column):
         column = _parsed(part, name)
     values = column.to_numpy(np.float64, na_value=np.nan)
+    code = part.rows.attrs.get("codes", {}).get(column.name)
+    if code is not None and code in values:  # Such as 47.11, in a file read with decimal=",".
+        raise SurveyError(part.rows.attrs["doubts"][column.name])
     if values.size and -LARGEST_NUMBER <= values.min() <= values.max() <= LARGEST_NUMBER:
         return values
     way_out = "Correct those values, or take the rows out of the frame."
@@ -161,4 +164,4 @@ def _parsed(part: Part, name: str) -> pd.Series:
     odd = min(is_truth, ~np.isnan(values) & ~np.isin(values, (0, 1)), key=np.count_nonzero)
     way_out = "Write either numbers or TRUE and FALSE throughout."
     refuse_rows(part, name, odd, "not numeric" if odd is is_truth else "not TRUE or FALSE", way_out)
-    return pd.Series(values, column.index)
+    return pd.Series(values, column.index, name=column.name)

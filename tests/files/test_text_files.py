@@ -145,7 +145,7 @@ def test_a_stray_byte_is_pointed_out(read):
 def test_names_in_another_case_and_misspelt(clean, save):
     path = save(csv(clean.rename(columns=lambda name: f" {name.upper()} ")))
     assert run_json("stratify", path, *DESIGN)["by"] == "TURNOVER"
-    assert 'Did you mean "TURNOVER"?' in refusal("stratify", path, *DESIGN, "--by", "turnovr")
+    assert 'Did you mean "TURNOVER"?' in refusal("stratify", path, "--by", "turnovr", *DESIGN[2:])
 
 
 @pytest.mark.parametrize(

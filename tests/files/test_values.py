@@ -284,6 +284,16 @@ def test_the_given_decimal_mark_wins(cells, decimal, blamed, sep, save):
     assert "--decimal" in message
 
 
+def test_codes_with_the_other_mark_are_the_same_labels_and_no_amounts(read):
+    text = column(["47.10", "47.11", "5.2"] * 4)
+    design = ps.allocate(read(text), stratum="v", n=6, criterion="proportional")
+    frame = read(text, decimal=",")
+    assert design.draw(frame, rng=1).equals(design.draw(read(text), rng=1))
+    with pytest.raises(ps.SurveyError, match='not numeric with decimal=","'):
+        numbers_of(Part(frame), "v")
+    assert numbers_of(Part(frame.assign(v=2.0)), "v").tolist() == [2] * 12
+
+
 def test_the_given_mark_wins_in_a_workbook_and_leaves_its_numbers(workbook):
     path = workbook({"v": ["1,200", 2.5, "12,50"], "w": ["1,200", 1.234, "850"]})
     frame = ps.read_frame(path, decimal=".")

@@ -105,6 +105,13 @@ def fault(name: str, cells: Cells, bare: Cells, decimal: str | None) -> str:
     return f"Column {quoted(name)} is {what} in {where}. {way_out}"
 
 
+def may_be_codes(cells: Cells) -> bool:
+    """Whether cells like 47.11 repeat, as labels do, and none has a second reading."""
+    if not every(cells, r"^\d+([.,]\d+)?$") or some(cells, _EITHER):
+        return False
+    return 2 * pc.count_distinct(cells).as_py() <= len(cells)
+
+
 def kept_as_text(name: str, cells: Cells) -> str:
     """For text with points that may group thousands, should it be used as numbers after all."""
     return (

@@ -94,19 +94,13 @@ def undressed(cells: Cells, has_amounts: bool = False) -> tuple[Cells, list[str]
     is_coded = every(cells, r"^[A-Z]+[\d.]+$")  # Like R10.11.
     has_amounts = has_amounts or (not is_coded and some(cells, _AMOUNT))
     currency = _ANY_CURRENCY if has_amounts or every(cells, _ZERO) else _CURRENCY
-    currencies = _currencies(cells, currency)
-    if currencies:
-        if some(cells, _ZERO):  # How an accounting format shows 0.
-            cells = pc.if_else(pc.match_substring_regex(cells, _ZERO), "0", cells)
-        # A currency stands before the digits or after them: "1R2" is no amount.
-        sign = f"[{_SPACES}]*{currency}[{_SPACES}]*"
-        cells = pc.replace_substring_regex(cells, rf"^(\D*?){sign}|{sign}(\D*)$", r"\1\2")
-    if not some(cells, rf"[^-+0-9.,eE{_GAPS}]|.-|^-[{_SPACES}]"):
+    cells, currencies = _without_currencies(cells, currency)
+    if not some(cells, rf"[^-+0-9.,eE{_GAPS}]|.-|^[-+][{_SPACES}]"):
         return cells, currencies
     has_amounts = has_amounts or bool(currencies) or some(cells, r"\d{3}[.,]\d")
     if has_amounts:
         cells = pc.replace_substring_regex(cells, _DASH, "-")
-        cells = pc.replace_substring_regex(cells, f"[{_SPACES}]*([-()])[{_SPACES}]*", r"\1")
+        cells = pc.replace_substring_regex(cells, f"[{_SPACES}]*([-+()])[{_SPACES}]*", r"\1")
     else:  # After a bare number, a long dash means "or more".
         cells = pc.replace_substring_regex(cells, f"^{_DASH}|\u2212", "-")
     cells = _signed(cells, r"^\(([^-+].*)\)$", has_amounts)
@@ -114,13 +108,25 @@ def undressed(cells: Cells, has_amounts: bool = False) -> tuple[Cells, list[str]
     return _signed(cells, r"^([^-+]+)-$", has_amounts), currencies
 
 
-def _currencies(cells: Cells, pattern: str) -> list[str]:
-    """Those that stand beside digits or a dash, with "kr" and "Kr." as one."""
+def _without_currencies(cells: Cells, pattern: str) -> tuple[Cells, list[str]]:
+    """Those that stand before or after the digits, with "kr" and "Kr." counted as one."""
+    if not some(cells, pattern):
+        return cells, []
+    # A column has few layouts, and finding a currency in each cell would be slow.
+    layouts = pc.unique(pc.replace_substring_regex(cells, r"\d[\d.,]*", "1"))
     side = f"[-+(){_DASHES}{_SPACES}]*"
     either = rf"^{side}(?P<a>{pattern})(?:{side}[\d.,]|{side}$)|[-\d.,=){_DASHES}]{side}?"
-    found = pc.extract_regex(cells, f"{either}(?P<b>{pattern}){side}$").drop_null()
-    signs = [sign.strip() for at in "ab" for sign in pc.unique(pc.struct_field(found, at)).tolist()]
-    return sorted({sign.casefold().rstrip("."): sign for sign in signs if sign}.values())
+    found = pc.extract_regex(layouts, f"{either}(?P<b>{pattern}){side}$").drop_null()
+    signs = {sign.strip() for at in "ab" for sign in pc.struct_field(found, at).tolist()} - {""}
+    bare = cells
+    for sign in sorted(signs, key=len, reverse=True):
+        bare = pc.replace_substring(bare, sign, "", max_replacements=1)
+    bare = pc.utf8_trim(bare, _SPACES)
+    if some(layouts, _ZERO):  # How an accounting format shows 0.
+        bare = pc.if_else(pc.match_substring_regex(cells, _ZERO), "0", bare)
+    if some(layouts, inside := rf"\d.*(?:{_ANY_CURRENCY}).*\d"):  # "1R2" is no amount.
+        bare = pc.if_else(pc.match_substring_regex(cells, inside), cells, bare)
+    return bare, sorted({sign.casefold().rstrip("."): sign for sign in sorted(signs)}.values())
 
 
 def _signed(cells: Cells, debit: str, has_amounts: bool) -> Cells:

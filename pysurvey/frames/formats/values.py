@@ -52,7 +52,7 @@ class _Column(NamedTuple):
     """`values` is None for text. Numbers with two possible decimal `marks` are not yet read.
 
     `bare` is the cells without their dress, and `spelt` is them as a program would write them.
-    A `doubt` forbids using text as numbers, and a `caution` goes with numbers that were read.
+    A `doubt` forbids using the column as numbers, and a `caution` goes with numbers that were read.
     """
 
     cells: Cells
@@ -147,8 +147,10 @@ def _assembled(found: Mapping[str, _Column], separator: str | None) -> pd.DataFr
         for name, column in found.items()
     }
     frame = pd.DataFrame(data, copy=False)
-    notes: dict[str, dict[str, str | None]] = {
+    notes: dict[str, dict[str, Any]] = {
         "doubts": {name: column.doubt for name, column in found.items()},
+        # Codes with a doubt are known by a value, since the caller may replace the column.
+        "codes": {n: float(np.nanmax(c.values)) for n, c in found.items() if _is_coded(c)},
         "cautions": {name: column.caution for name, column in found.items()},
         "errors": {name: column.error for name, column in found.items()},
         # The decimal mark of amounts that stay text, since they may be ids or labels.
@@ -161,6 +163,10 @@ def _assembled(found: Mapping[str, _Column], separator: str | None) -> pd.DataFr
     if spelt := {name: cells for name, cells in spelt.items() if cells is not None}:
         frame.attrs["spellings"] = Spellings(spelt)
     return frame
+
+
+def _is_coded(column: _Column) -> bool:
+    return column.values is not None and column.doubt is not None
 
 
 def _spelling(column: _Column, separator: str | None) -> Cells | None:
@@ -267,7 +273,11 @@ def _dressed(name: str, cells: Cells, filled: Cells, decimal: str | None) -> _Co
     if len(currencies) < 2 and numerals.may_be_labels(cells):
         return _Column(cells, bare=bare, spelt=bare)
     if not fit or (decimal and decimal not in fit):
-        return _Column(cells, doubt=_fault(name, cells, bare, decimal))
+        doubt = _fault(name, cells, bare, decimal)
+        if fit and marks.may_be_codes(cells):  # As labels, they do not depend on the option.
+            codes = _plain(cells, cells) or _converted(cells, bare, fit)
+            return codes._replace(doubt=doubt, marks="")
+        return _Column(cells, doubt=doubt)
     if len(currencies) > 1:
         mixed = f"Column {quoted(name)} mixes currencies ({listing(currencies)})."
         return _Column(cells, doubt=f"{mixed} Convert the amounts to one of them.")
