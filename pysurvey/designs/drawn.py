@@ -57,9 +57,6 @@ class Drawn(ABC):
         found = self.variances(DomainVariables(self.pieces(), np.zeros(len(self.weights))), False)
         return found.cautions + found.why_none
 
-    def variance(self, y: Floats, conservative: bool) -> Variance:
-        return Variance(y, cautions=self.cautions())
-
     def degrees_of_freedom(self, pieces: Pieces) -> Floats:
         """In each domain, the rows less the strata, among the rows that chance selected."""
         return pieces.by_domain(np.maximum(pieces.sums(self.is_random) - 1, 0))

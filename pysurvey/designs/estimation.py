@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pysurvey.designs.drawn import Drawn as Drawn
 from pysurvey.designs.wording import beside, percent, rounded
 from pysurvey.frames.labels import Label
 

@@ -28,7 +28,11 @@ unpack <- function(x) {
       row.names = row_names(unpack(x[["rows"]])), class = "data.frame",
       seed = if (!is.null(x[["seed"]])) unpack(x[["seed"]])
     ),
-    survey = svydesign_from(x[["plan"]]),
+    survey = {
+      design <- svydesign_from(x[["plan"]])
+      for (caution in survey_cautions(design)) warning(caution, call. = FALSE)
+      design
+    },
     object = wrap(x[["object"]]),
     `function` = wrap_function(x[["object"]])
   )
@@ -58,6 +62,16 @@ svydesign_from <- function(plan) {
   survey::svydesign(~1, strata = stratum, weights = weights, fpc = fpc, data = sample)
 }
 
+# Only designs with joint probabilities have the class "pps". Brewer's form calibrates rightly.
+survey_cautions <- function(design, version = getNamespaceVersion("survey")) {
+  if (!inherits(design, "pps") || package_version(version) >= "4.4") return(character())
+  paste(
+    "R has survey", version, "and, before 4.4, the standard errors of a PPS or two-way sample",
+    "ignore calibrate(). Without calibration they are right. Before you calibrate, update it:",
+    'install.packages("survey")'
+  )
+}
+
 # From R to Python ------------------------------------------------------------------------------
 
 pack <- function(x) {
@@ -77,14 +91,28 @@ pack <- function(x) {
   packed
 }
 
-pack_vector <- function(x) {
+# The attributes that give a vector its meaning: ATTRIBUTES in r_values.py.
+meaningful <- c("class", "levels", "names", "dim", "dimnames", "tzone", "na_values", "na_range")
+
+pack_vector <- function(x, as_cells = FALSE) {
+  if (is.null(x)) return(list(type = "NULL"))
+  if (!is.atomic(x) && typeof(x) != "list") return(list(type = "object"))
   if (inherits(x, "POSIXlt")) x <- as.POSIXct(x)
-  if (!typeof(x) %in% c("double", "integer", "logical")) x <- as.character(x)
-  packed <- list(type = typeof(x), classes = as.list(class(x)))
-  if (is.factor(x)) packed$levels <- pack_vector(levels(x))
-  if (is.character(x)) packed$texts <- as.list(unname(x))
-  packed$bytes <- writeBin(as.vector(if (is.character(x)) is.na(x) else unclass(x)), raw())
+  if (is.complex(x) || is.raw(x) || (!as_cells && is_ragged(x))) x <- as.character(unclass(x))
+  kept <- attributes(x)[intersect(names(attributes(x)), meaningful)]
+  packed <- list(type = typeof(x), attributes = lapply(kept, pack_vector, as_cells = TRUE))
+  attributes(x) <- NULL
+  if (is.list(x)) return(c(packed, list(cells = lapply(x, pack_vector))))
+  if (is.character(x)) packed$texts <- as.list(x)
+  packed$bytes <- writeBin(if (is.character(x)) is.na(x) else x, raw())
   packed
+}
+
+# Whether a list is no table, and has a cell with more than one plain value.
+is_ragged <- function(x) {
+  is_plain <- function(cell) is.null(cell) || (is.atomic(cell) && length(cell) <= 1)
+  is.list(x) && !inherits(x, c("data.frame", "vctrs_rcrd")) &&
+    !all(vapply(unclass(x), is_plain, NA))
 }
 
 # Python's objects as R sees them ---------------------------------------------------------------

@@ -12,7 +12,7 @@ import pandas as pd
 
 import pysurvey
 from pysurvey.errors import SurveyError, SurveyWarning, quoted, suggestion
-from pysurvey.frames.from_r import RVector, data_frame
+from pysurvey.frames.r_values import RVector, data_frame
 from pysurvey.r import wire
 from pysurvey.r.export import describe
 from pysurvey.r.strata import from_strata
@@ -124,9 +124,11 @@ def _plain(item: Any) -> Any:
 
 
 def _vector(packed: wire.Packed) -> RVector:
-    values = packed["bytes"]
-    if packed["type"] == "character":
+    values = packed.get("bytes", ())
+    if packed["type"] == "list":
+        values = [_vector(cell) for cell in packed["cells"]]
+    elif packed["type"] == "character":
         absent = np.frombuffer(values, np.int32)
         values = [None if gap else each for each, gap in zip(packed["texts"], absent, strict=True)]
-    levels = _vector(packed["levels"]).values if "levels" in packed else ()
-    return RVector(packed["type"], packed["classes"], values, levels)
+    attributes = {name: _vector(each) for name, each in dict(packed.get("attributes", ())).items()}
+    return RVector(packed["type"], values, attributes)

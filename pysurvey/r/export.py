@@ -8,7 +8,7 @@ import pandas as pd
 
 from pysurvey.arrays import Floats, Ints
 from pysurvey.designs.base import Design
-from pysurvey.designs.estimation import Drawn
+from pysurvey.designs.drawn import Drawn
 from pysurvey.designs.pps import PPSDesign
 from pysurvey.designs.stratified import StratifiedSample
 from pysurvey.errors import SurveyError, warn
@@ -24,7 +24,8 @@ def svydesign(design: Design, sample: Any, *, approximate: bool = False) -> Any:
     A stratified sample gets its weights, strata and population sizes. A two-way, splitting or
     Sampford sample gets its exact joint probabilities and the Yates-Grundy variance, and a
     systematic one Brewer's approximation. ``svytotal`` and ``svyby`` then agree with
-    `Design.estimate`, and ``svymean`` with its ``ratio_mean=True``.
+    `Design.estimate`, and ``svymean`` with its ``ratio_mean=True``. Joint probabilities come with
+    a warning if ``survey`` is older than 4.4, whose standard errors then ignore ``calibrate``.
 
     Parameters
     ----------
@@ -43,7 +44,9 @@ def svydesign(design: Design, sample: Any, *, approximate: bool = False) -> Any:
     plan = describe(design, sample, approximate=approximate)
     robjects = session.start("survey")
     with session.calling(robjects, "build the survey design"):
-        return _bridge()["svydesign_from"](_as_r(plan))
+        survey = _bridge()["svydesign_from"](_as_r(plan))
+        warn(*_bridge()["survey_cautions"](survey))
+    return survey
 
 
 def describe(design: Design, sample: Any, *, approximate: bool = False) -> wire.Packed:
@@ -71,7 +74,7 @@ def describe(design: Design, sample: Any, *, approximate: bool = False) -> wire.
         plan = _stratified("brewer", strata, [*labels, certain], 1 / drawn.weights)
     else:
         plan = _with_joint(design, rows)
-    warn(*design._estimate_cautions(), *_variance_cautions(drawn))
+    warn(*design._sample_cautions(rows), *_variance_cautions(drawn))
     return {**plan, "data": wire.pack_frame(rows), "weights": wire.pack_array(drawn.weights)}
 
 
@@ -95,7 +98,7 @@ def _with_joint(design: Design, rows: pd.DataFrame) -> wire.Packed:
 
 
 def _variance_cautions(drawn: Drawn) -> list[str]:
-    cautions = drawn.variance(np.zeros(len(drawn.weights)), False).cautions
+    cautions = drawn.cautions()
     return [f"R's standard errors share a fault of design.estimate. {each}" for each in cautions]
 
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from pysurvey.errors import SurveyError, quoted
-from pysurvey.frames.from_r import NA_INTEGER
 from pysurvey.frames.labels import text
+from pysurvey.frames.r_values import NA_INTEGER
 
 Packed = dict[str, Any]
 

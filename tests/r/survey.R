@@ -1,4 +1,4 @@
-# A whole survey from R. The arguments are the Python to use and a folder to write in.
+# A whole survey from R. The arguments are the Python, a folder to write in, and columns.R.
 arguments <- commandArgs(trailingOnly = TRUE)
 reticulate::use_python(arguments[1], required = TRUE)
 ps <- source(reticulate::import("pysurvey.r")$SCRIPT)$value
@@ -24,6 +24,13 @@ for (design in list(stratified, unequal)) {
   same(diag(design$joint_probabilities(sample)), sample$inclusion_probability)
 }
 stopifnot(is.numeric(stratified$boundaries), is.data.frame(stratified$table), is.null(unequal$gap))
+
+exported <- function(design) message_of(ps$svydesign(design, design$draw(frame, rng = 1)))
+stopifnot(
+  is.character(exported(unequal)) == (packageVersion("survey") < "4.4"),
+  inherits(exported(stratified), "survey.design")
+)
+ps$write_sample(source(arguments[3])$value, file.path(arguments[2], "columns.parquet"))
 
 drawn <- stratified$draw(frame)
 stopifnot(identical(stratified$draw(frame, rng = attr(drawn, "seed")), drawn))

@@ -7,6 +7,7 @@ import pytest
 import pysurvey as ps
 from pysurvey.frames.from_r import to_pandas
 from tests.support.r import require_r
+from tests.support.r_columns import COLUMNS, DATA, cells
 
 pytestmark = pytest.mark.r
 
@@ -39,6 +40,18 @@ def test_every_kind_of_na_stays_missing(r):
         }
     )
     pd.testing.assert_frame_equal(found, expected)
+
+
+def test_every_kind_of_column_means_what_it_does_in_a_file(r):
+    frame = r("function(path) source(path, local = TRUE)$value")(str(DATA / "columns.R"))
+    assert cells(to_pandas(frame)) == COLUMNS
+
+
+def test_lists_and_objects_as_columns(r):
+    code = "list(x = 1:2, parts = list(1:2, 'a'), call = quote(stop('run')), f = list(sum, 1))"
+    with pytest.warns(ps.SurveyWarning, match='"call" is left out'):
+        found = cells(to_pandas(r(code)))
+    assert (list(found), found["parts"]) == (["x", "parts", "f"], ["1:2", "a"])
 
 
 def test_row_numbers_count_from_zero_and_row_names_are_kept(r):

@@ -10,6 +10,7 @@ import pytest
 
 import pysurvey as ps
 from tests.support.r import require_r
+from tests.support.r_columns import COLUMNS, DATA, cells
 
 pytestmark = pytest.mark.r
 
@@ -36,7 +37,9 @@ def blocks(language):
 
 
 def test_a_survey_from_r_is_the_same_as_from_python(tmp_path):
-    run_r(Path(__file__).with_name("survey.R"), sys.executable, tmp_path, folder=tmp_path)
+    script = Path(__file__).with_name("survey.R")
+    run_r(script, sys.executable, tmp_path, DATA / "columns.R", folder=tmp_path)
+    assert cells(ps.read_frame(tmp_path / "columns.parquet")) == COLUMNS
     frame = pd.DataFrame({"id": [f"{i:03d}" for i in range(1, 201)], "x": np.arange(1, 201) ** 2})
     design = ps.stratify(frame, "x", strata=3, n=30, id="id")
     assert ps.load_design(tmp_path / "design.json") == design

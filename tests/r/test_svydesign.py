@@ -31,6 +31,9 @@ function(design, study, by) suppressWarnings({
 """
 
 
+OLD_SURVEY = "ignore:R has survey .* before 4.4:pysurvey.SurveyWarning"
+
+
 @pytest.fixture(scope="module")
 def firms():
     frame = ps.read_frame("example:firms").iloc[:1500].sample(frac=1, random_state=1)
@@ -112,6 +115,7 @@ def test_a_stratified_sample_has_its_weights_strata_and_sizes(firms):
     assert list(found["N"]) == list(design.table.set_index("stratum")["size"][sample["stratum"]])
 
 
+@pytest.mark.filterwarnings(OLD_SURVEY)
 @pytest.mark.parametrize("method", ["sampford", "systematic", "stratified"])
 def test_names_and_labels_of_any_spelling_stay_text(method, firms):
     r = require_r("survey").r
@@ -160,6 +164,7 @@ def test_columns_of_every_type_arrive_with_their_gaps():
     pd.testing.assert_frame_equal(found[frame.columns], expected)
 
 
+@pytest.mark.filterwarnings(OLD_SURVEY)
 def test_the_users_converter_does_not_matter(firms):
     robjects = require_r("survey")
     from rpy2.robjects import numpy2ri
@@ -168,6 +173,29 @@ def test_the_users_converter_does_not_matter(firms):
     with (robjects.default_converter + numpy2ri.converter).context():
         survey = ps.r.svydesign(design, design.draw(firms, rng=1))
     assert "survey.design" in survey.rclass
+
+
+@pytest.mark.parametrize("kind", ["sampford", "splitting", "controlled", "systematic", "allocated"])
+def test_a_warning_comes_exactly_where_r_would_ignore_a_calibration(kind, firms):
+    r = require_r("survey").r
+    with warnings.catch_warnings(action="ignore"):
+        design = BUILDERS[kind](firms)
+    sample = design.draw(firms.iloc[: design.sizes.sum()], rng=4)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        survey = ps.r.svydesign(design, sample)
+    # A total that the weights are calibrated to has no error left.
+    share_left = r("""function(d) {
+      before <- survey::svytotal(~payroll, d)
+      calibrated <- survey::calibrate(d, ~ payroll - 1, coef(before))
+      survey::SE(survey::svytotal(~payroll, calibrated)) / survey::SE(before)
+    }""")(survey)[0]
+    assert any("ignore calibrate()" in str(each.message) for each in caught) == (share_left > 1e-6)
+
+
+@pytest.mark.parametrize(("version", "count"), [("4.1-1", 1), ("4.4", 0), ("4.10", 0)])
+def test_the_warning_of_calibration_ends_with_survey_4_4(version, count):
+    design = require_r("survey").r("structure(list(), class = c('pps', 'survey.design'))")
+    assert len(export._bridge()["survey_cautions"](design, version)) == count
 
 
 def test_a_large_pps_sample_needs_the_approximation(firms, monkeypatch):
@@ -182,9 +210,21 @@ def test_a_large_pps_sample_needs_the_approximation(firms, monkeypatch):
     assert found == pytest.approx(design.estimate(sample, "sales").total_se, rel=0.02)
 
 
+@pytest.mark.filterwarnings(OLD_SURVEY)
 def test_a_lone_random_unit_is_reported(firms):
     require_r("survey")
     with pytest.warns(ps.SurveyWarning, match="Only one unit"):
         design = ps.pps(firms, "turnover", n=1, within="region")
     with pytest.warns(ps.SurveyWarning, match="R's standard errors.*single unit"):
         ps.r.svydesign(design, design.draw(firms, rng=1))
+
+
+def test_a_sample_of_a_sample_warns_as_its_estimate_does(firms):
+    first = ps.stratify(firms, "turnover", strata=2, n=300).draw(firms, rng=1)
+    with warnings.catch_warnings(action="ignore"):
+        design = ps.stratify(first, "payroll", strata=2, n=40)
+        sample = design.draw(first, rng=2)
+        expected = design.estimate(sample, "sales").warnings
+    with pytest.warns(ps.SurveyWarning) as caught:
+        export.describe(design, sample)
+    assert [str(each.message) for each in caught] == list(expected)
