@@ -56,5 +56,10 @@ def _series(column: pa.ChunkedArray) -> pd.Series:
     if pa.types.is_integer(column.type) and column.null_count:
         nullable = pd.UInt64Dtype() if column.type == pa.uint64() else pd.Int64Dtype()
         return column.to_pandas(types_mapper=lambda _: nullable)
-    series = column.to_pandas()
+    try:
+        series = column.to_pandas()
+    except (ValueError, OverflowError):
+        if not pa.types.is_date(kind):
+            raise
+        series = column.to_pandas(date_as_object=False)  # Python's dates end with the year 9999.
     return series.copy() if series.dtype.kind in "iufmM" else series  # Arrow's memory is read-only.

@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from pysurvey.errors import SurveyError, listing, quoted
-from pysurvey.frames.formats.content import optional
+from pysurvey.frames.formats.content import optional, refuse_url
 from pysurvey.frames.formats.formulas import guarded
 from pysurvey.frames.formats.numerals import spelt_like_codes
 from pysurvey.frames.formats.settings import MOST_COLUMNS, Settings
@@ -64,6 +64,7 @@ def write_sample(sample: pd.DataFrame, path: FilePath) -> None:
 
 
 def _writer(path: FilePath) -> Callable[[pd.DataFrame, dict[str, Texts], Path], None]:
+    refuse_url(path, "Write the sample to a local file, and copy that.")
     *_, inner, ending = ["", "", *(suffix.lower() for suffix in Path(path).suffixes)]
     if ending == ".xlsx":
         optional("xlsxwriter", "Writing an Excel file", "excel")
@@ -212,7 +213,7 @@ def _sheet_cells(column: pd.Series) -> list[Any]:
     def stored(cell: Any) -> Any:
         if cell is None or isinstance(cell, int):
             return cell
-        if isinstance(cell, datetime.date) and cell.year > 1900:
+        if isinstance(cell, datetime.date) and 1900 < cell.year <= datetime.MAXYEAR:
             return cell
         return _Exact(cell) if isinstance(cell, float) and np.isfinite(cell) else str(cell)
 

@@ -33,7 +33,10 @@ def rows(frame):
 
 
 def readstat(writer):
-    return lambda frame, path: getattr(pytest.importorskip("pyreadstat"), writer)(frame, str(path))
+    def write(frame, path, **options):
+        getattr(pytest.importorskip("pyreadstat"), writer)(frame, str(path), **options)
+
+    return write
 
 
 def rdata(frame, path):

@@ -14,7 +14,7 @@ from typing import IO, Any, NamedTuple
 
 import pyarrow as pa
 
-from pysurvey.errors import SurveyError, listing, missing_extra, quoted, suggestion
+from pysurvey.errors import SurveyError, SurveyWarning, listing, missing_extra, quoted, suggestion
 from pysurvey.frames.formats.settings import (
     HEAD_BYTES,
     LARGEST_FILE,
@@ -38,7 +38,7 @@ _PACKED = {
 _KINDS = {
     EXCEL: (rb"\xd0\xcf\x11\xe0", ".xlsx .xlsm .xlsb .xls .ods"),
     "Parquet": (rb"PAR1\x15", ".parquet .pq"),
-    "Arrow": (rb"ARROW1\x00", ".arrow .feather"),
+    "Arrow": (rb"(?s)ARROW1\x00|FEA1\x00|\xff{4}...\x00", ".arrow .feather .arrows"),
     "SPSS": (rb"\$FL[23]", ".sav .zsav"),
     "SPSS portable": (rb"(?s).{0,600}SPSSPORT", ".por"),
     "Stata": (rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01", ".dta"),
@@ -53,6 +53,10 @@ _KINDS = {
     TEXT: (rb"", ".csv .tsv .tab"),
 }
 _ENDINGS = {end: kind for kind, (_, ends) in (_PACKED | _KINDS).items() for end in ends.split()}
+_ENCRYPTED_SPSS = b"\x1c" + bytes(7) + b"ENCRYPTED"
+_WORKBOOK_PART = re.compile(r"(?i)content\.xml|xl[/\\].*\.(xml|bin)|(.*[/\\])?workbook\.(xml|bin)")
+# A Path keeps only one of the slashes. A single letter before the colon is a Windows drive.
+_URL = re.compile(r"[A-Za-z][\w+.-]+(::?[\w+.-]+)*:[/\\]")
 
 
 class Content(NamedTuple):
@@ -64,6 +68,7 @@ class Content(NamedTuple):
 
 
 def load(path: FilePath) -> Content:
+    refuse_url(path, "Download the file, or read it with Dask and pass the Dask DataFrame.")
     is_piped = os.fspath(path) == STANDARD_INPUT
     name = "Standard input" if is_piped else shown(path)
     data = _standard_input(name) if is_piped else _file(Path(path).expanduser(), name)
@@ -86,12 +91,29 @@ def load(path: FilePath) -> Content:
     return Content(data, kind, name)
 
 
+def refuse_url(path: FilePath, way_out: str) -> None:
+    """Refuse an address by its spelling, so that no connection is ever tried."""
+    start = _URL.match(os.fspath(path))
+    if start and not os.path.isdir(start[0]):  # noqa: PTH112  (It never raises.)
+        if start[0].lower().startswith("file:"):
+            way_out = 'Give the path without "file:".'
+        raise SurveyError(
+            f"{shown(path)} is a URL, and only local paths are read and written. {way_out}"
+        )
+
+
+def protected(name: str) -> SurveyError:
+    return SurveyError(
+        f"{name} is password protected. Open it, remove the protection, and save it again."
+    )
+
+
 @contextmanager
 def damaged(name: str, kind: str) -> Iterator[None]:
     """Turn whatever a library raises on a bad file into a refusal."""
     try:
         yield
-    except (SurveyError, MemoryError, KeyboardInterrupt, SystemExit):
+    except (SurveyError, SurveyWarning, MemoryError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # A panic in a Rust library is no Exception.
         reason = quoted(str(error) or type(error).__name__, 100)
@@ -155,11 +177,13 @@ def _kind(data: Bytes, name: str) -> str:
     if not len(data):
         raise SurveyError(f"{name} is empty. Give a table with one row for each unit.")
     head = data[:4096]
+    if head[:4] == data[-4:] == b"PARE" or head[:17] == _ENCRYPTED_SPSS:
+        raise protected(name)
     kind = next(kind for kind, (start, _) in (_PACKED | _KINDS).items() if re.match(start, head))
     if kind == ZIP:
         with damaged(name, "Excel or zip"):
             members = archive(data).namelist()
-        if any(each.startswith("xl/") or each == "content.xml" for each in members):
+        if any(map(_WORKBOOK_PART.fullmatch, members)):
             return EXCEL
     return kind
 
@@ -193,4 +217,6 @@ def _unpacking(data: Bytes, kind: str, name: str) -> IO[bytes]:
             f"{name} holds {len(files)} files ({listing(map(quoted, files))}). "
             "Unpack it, and give the one with the frame."
         )
+    if packed.getinfo(files[0]).flag_bits & 1:
+        raise protected(name)
     return packed.open(files[0])

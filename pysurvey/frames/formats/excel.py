@@ -12,7 +12,7 @@ import pandas as pd
 from pysurvey.errors import SurveyError, listing, quoted, warn
 from pysurvey.frames.columns import has_column
 from pysurvey.frames.formats import layout
-from pysurvey.frames.formats.content import Content, archive, damaged, optional
+from pysurvey.frames.formats.content import Content, archive, damaged, optional, protected
 from pysurvey.frames.formats.numerals import MISSING
 from pysurvey.frames.formats.settings import (
     LARGEST_UNPACKED,
@@ -27,10 +27,19 @@ from pysurvey.frames.labels import text
 
 Rows = list[list[Any]]
 
+# In an .xls file: the record that begins the workbook (BOF), perhaps WriteProtect, and FilePass.
+_FILE_PASS = re.compile(
+    rb"(?s)\x09\x08(\x10\x00\x00\x06\x05\x00.{12}|\x08\x00\x00\x05\x05\x00.{4})"
+    rb"(\x86\x00\x00\x00)?\x2f\x00"
+)
+_ENCRYPTED_PACKAGE = "EncryptedPackage".encode("utf-16-le") + bytes(32)  # A stream's name.
+
 
 def read_excel(content: Content, settings: Settings) -> pd.DataFrame:
     calamine = optional("python_calamine", "Reading an Excel file", "excel")
     with damaged(content.name, content.kind):
+        if _is_encrypted(content):
+            raise protected(content.name)
         _check_extent(content)
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content.data))
         sheets = [
@@ -46,6 +55,14 @@ def read_excel(content: Content, settings: Settings) -> pd.DataFrame:
     return _table(_main_sheet(found, content.name), settings, content.name)
 
 
+def _is_encrypted(content: Content) -> bool:
+    """Calamine does not notice every kind of encryption, and then reads noise."""
+    if content.data[:2] != b"PK":
+        return bool(_FILE_PASS.search(content.data)) or content.data.find(_ENCRYPTED_PACKAGE) >= 0
+    packed, manifest = archive(content.data), "META-INF/manifest.xml"
+    return manifest in packed.namelist() and b":encryption-data" in packed.read(manifest)
+
+
 def _check_extent(content: Content) -> None:
     """The reader fills the rectangle round all cells, so one stray cell can take all memory."""
     if content.data[:2] != b"PK":
@@ -56,7 +73,7 @@ def _check_extent(content: Content) -> None:
             f"{content.name} unpacks to over {LARGEST_UNPACKED >> 30} GiB, the limit. {TOO_LARGE}"
         )
     for member in packed.namelist():
-        if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
+        if re.search(r"(?i)(^|[/\\])(worksheets[/\\][^/\\]+|sheet\d*)\.xml$", member):
             with packed.open(member) as sheet:
                 stated = re.findall(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', sheet.read(4096))
             if not stated or np.prod(_extent(stated)) > MOST_SHEET_CELLS:  # Formats count there.
@@ -145,9 +162,7 @@ def _merged(cells: Sequence[Any], read: pd.Series, kinds: set[type], as_text: bo
         return whole_if_possible(np.array([c if _is_number(c) else o for c, o in pairs], float))
     if not as_text and not has_words:
         if kinds <= {datetime.date, datetime.datetime}:
-            return pd.to_datetime(
-                [None if isinstance(c, str) else c for c in cells], errors="coerce"
-            )
+            return np.array([None if isinstance(c, str) else c for c in cells], "datetime64[us]")
         if all(isinstance(cell, bool) for cell in cells):
             return np.array(cells)
     return cleaned(as_cells([text(cell) for cell in cells])).to_pandas()
