@@ -21,7 +21,8 @@ _LIBRARY_PATH = "LD_LIBRARY_PATH"
 _TRIAL = "import rpy2.robjects as robjects; assert robjects.r('1L + 1L')[0] == 2"
 _WAY_OUT = (
     "Install R, and check that `R --version` runs and that R_HOME is unset or right. "
-    'R before 4.5 needs rpy2 3.5: in the pysurvey folder, run pip install ".[r]"'
+    "R before 4.5 needs rpy2 3.5, or 3.6 up to these releases. Run pip uninstall rpy2, then: "
+    "pip install rpy2==3.6.6 rpy2-rinterface==3.6.5 rpy2-robjects==3.6.4"
 )
 
 

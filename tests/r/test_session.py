@@ -1,15 +1,21 @@
 """A missing or broken R is refused in words, and nothing else needs R."""
 
 import os
+import re
 import subprocess
 import sys
+import tomllib
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import pysurvey as ps
+from pysurvey.r import session
 from pysurvey.r.session import start
 from tests.support.r import require_r
+
+ROOT = Path(__file__).resolve().parents[2]
 
 EXPORT = """
 import pysurvey as ps
@@ -53,7 +59,15 @@ def test_an_rpy2_that_fails_or_ends_its_process(fault, said, tmp_path):
     (tmp_path / "rpy2" / "robjects.py").write_text(fault)
     message = refusal(f"import sys; sys.path.insert(0, {str(tmp_path)!r})")
     assert said in message
-    assert "rpy2 3.5" in message
+    assert "pip install rpy2==3.6.6 rpy2-rinterface==3.6.5 rpy2-robjects==3.6.4" in message
+
+
+def test_a_new_r_gets_the_newest_rpy2_and_ci_tries_the_advice_for_an_old_one():
+    extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert not re.search("[<~]|==", "".join(extras["optional-dependencies"]["r"]))
+    pins = session._WAY_OUT.partition("pip install ")[2]
+    assert pins.startswith("rpy2==")
+    assert all(pins in (ROOT / name).read_text() for name in (".ci/run", "docs/r-bridge.md"))
 
 
 @pytest.mark.r
