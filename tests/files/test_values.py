@@ -239,6 +239,8 @@ def test_no_cents_in_a_file_of_one_column(read):
 def test_a_lone_dash_is_zero_only_as_an_accounting_format_pads_it(read):
     assert read(column([" 1,200.00 ", " -   ", " (5.00)"]))["v"].tolist() == [1200, 0, -5]
     assert read(column([" 1.200,00   ", " -     "]))["v"].tolist() == [1200, 0]
+    assert read(column([" 1,200 ", " -   ", " (5)"]), decimal=".")["v"].tolist() == [1200, 0, -5]
+    assert read(column(["120 ", "-   "]))["v"].tolist() == ["120", "-"]
     assert read(column(["1,200.00", "-"]))["v"].tolist() == ["1,200.00", "-"]
     assert read(column([" 1.00 ", " -   "]), text="v")["v"].tolist() == ["1.00", "-"]
 

@@ -156,12 +156,13 @@ def _with_cents(cells: Cells) -> Cells:
 def with_zeros(raw: Cells) -> Cells:
     """Untrimmed cells, with 0 for the dash of an accounting format that has no currency.
 
-    That dash is padded to the width of the cents. Any other lone dash may mean "unknown".
+    That dash is padded to the width of the cents, even where they are not shown. Any other lone
+    dash may mean "unknown", as may one among short whole numbers that are padded to one width.
     """
     for pad in (" ", "   "):
         zero = f"^ *-  {pad}$"
-        amount = rf"^[-( ]*[\d.,{_GAPS}]+[.,]\d\d(?:{pad}|\))$|^$"
-        if every(raw, f"{zero}|{amount}") and some(raw, r"\d"):
+        amount = rf"^[-( ]*\d(?:[\d.,{_GAPS}]*\d)?(?:{pad}|\))$|^$"
+        if every(raw, f"{zero}|{amount}") and some(raw, _AMOUNT):
             return pc.replace_substring_regex(raw, zero, "0")
     return raw
 
