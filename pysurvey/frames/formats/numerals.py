@@ -61,8 +61,12 @@ def is_numeral(cell: str) -> bool:
     """Whether one cell looks like a number in some style. `NUMBER` is the strict test."""
     if len(cell) > _LONGEST:
         return False
-    is_rare = _RARE_NUMERAL.fullmatch(cell) and re.search(_AMOUNT, cell)
-    return bool(is_rare or _NUMERAL.fullmatch(cell) or re.match(_ZERO, cell))
+    if (cell.isascii() and cell.replace(".", "", 1).isdigit()) or _NUMERAL.fullmatch(cell):
+        return True
+    if cell.isalnum():  # Most ids and labels: they show neither cents nor a dash.
+        return False
+    is_rare = re.search(_AMOUNT, cell) and _RARE_NUMERAL.fullmatch(cell)
+    return bool(is_rare or re.match(_ZERO, cell))
 
 
 def every(cells: Cells, pattern: str) -> bool:
