@@ -57,6 +57,17 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _share_a_destination() -> bool:
+    """Whether standard output and standard error are one terminal, file or pipe."""
+    if sys.stdout.isatty() and sys.stderr.isatty():
+        return True
+    try:
+        out, error = (os.fstat(stream.fileno()) for stream in (sys.stdout, sys.stderr))
+    except (OSError, ValueError):
+        return False
+    return out.st_ino != 0 and os.path.samestat(out, error)  # Windows numbers every pipe 0.
+
+
 def _run(options: argparse.Namespace) -> int:
     problem = parse_input(read_text(options.input))
     printout = None
@@ -66,8 +77,10 @@ def _run(options: argparse.Namespace) -> int:
     choices = Choices(**{name: getattr(options, name) for name in READINGS})
     with warnings.catch_warnings(action="ignore", category=LegacyWarning):
         output = _PROCEDURES[options.mode](problem, seed=options.seed, choices=choices)
-    for caution in output.warnings if printout is None else [SHORT_PERIOD]:
-        print(f"Warning: {caution}", file=sys.stderr)
+    is_listing = printout is None and not options.json
+    if not (is_listing and _share_a_destination()):  # A listing ends with its own warnings.
+        for caution in output.warnings if printout is None else [SHORT_PERIOD]:
+            print(f"Warning: {caution}", file=sys.stderr)
     if printout is not None:
         found = match(output, printout)
         print(json.dumps(found.as_json()) if options.json else "\n".join(found.lines()))

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from legacy_port.matrices import matrix_print, solution_matrices
-from legacy_port.problem import Matrix
+from legacy_port.problem import Matrix, Problem
 from legacy_port.stratification import Output
 
 WIDTH = 79
@@ -38,6 +38,7 @@ def listing_lines(output: Output, with_matrices: bool = False) -> Iterator[str]:
     yield "=" * WIDTH
     yield f"P = {problem.p}   Q = {problem.q}   SAMPLE SIZE = {problem.n}   SEED Z0 = {output.seed}"
     yield "   ".join(f"{name} = {value}" for name, value in asdict(output.choices).items()).upper()
+    yield from _bounds(problem)
 
     yield from _heading("(I) POSSIBLE NUMBER OF GENERATED MATRICES")
     yield f"  PNO = {output.probabilities.pno}"
@@ -65,6 +66,18 @@ def listing_lines(output: Output, with_matrices: bool = False) -> Iterator[str]:
         yield from (*_heading(title), f"  TOTAL = {total:20.12g}", f"  MEAN  = {mean:20.12g}")
     for caution in output.warnings:
         yield from ("", *wrapped(f"*** WARNING: {caution}"))
+
+
+def _bounds(problem: Problem) -> Iterator[str]:
+    """With the units of output (IV), these are enough to repeat the run."""
+    yield from _heading("BOUNDS AND PRIORITIES")
+    yield f"  {'':<12}{'MINIMUM':>10}{'MAXIMUM':>10}{'PRIORITY':>10}"
+    for side, *columns in (
+        ("row", problem.minr, problem.maxr, problem.row_priority),
+        ("column", problem.minc, problem.maxc, problem.column_priority),
+    ):
+        for name, *figures in zip(problem.stratum_names(side), *columns, strict=True):
+            yield f"  {name.upper():<12}" + "".join(f" {figure:9}" for figure in figures)
 
 
 def _probabilities(output: Output) -> Iterator[str]:

@@ -154,6 +154,34 @@ def test_the_listing_has_the_nine_outputs_in_order(program, mode):
     assert "repeats after at most 30" in messages
 
 
+def test_a_run_can_be_repeated_from_its_listing_alone(program):
+    listing = program(input_of(WITH_AN_EMPTY_CELL, [2, 1], [2, 3, 1]), "--seed", 1988)[1]
+    p, q, n, seed = re.search(r"P = (\d+) +Q = (\d+) .*SIZE = (\d+) .*Z0 = (\d+)", listing).groups()
+    sides = re.findall(r"^  (?:ROW|COLUMN) \d+ +(\d+) +(\d+) +(\d+)$", listing, re.MULTILINE)
+    cells = listing.partition("(IV)")[2].partition("(V)")[0].split("CELL")[1:]
+    words = [p, q, *(bound for side in sides for bound in side[:2]), n]
+    words += [side[2] for side in sides]
+    for values in (re.findall(r"\d+:(\S+)", cell) for cell in cells):
+        words += [str(len(values)), *values]
+    assert [side[2] for side in sides] == list("21231")
+    assert program(" ".join(words), "--seed", seed)[:2] == (0, listing)
+
+
+@pytest.mark.parametrize("flags", [(), ("--json",)])
+def test_a_terminal_shows_the_warning_once(program, monkeypatch, flags):
+    for stream in (sys.stdout, sys.stderr):
+        monkeypatch.setattr(stream, "isatty", lambda: True)
+    _, printed, messages = program(SMALL, *flags)
+    shown = " ".join((messages if flags else printed + messages).split())
+    assert shown.count("repeats after at most 30") == 1
+
+
+def test_one_log_of_both_streams_has_the_warning_once():
+    command = [sys.executable, "-m", "legacy_port", "-"]
+    log = subprocess.check_output(command, input=SMALL, stderr=subprocess.STDOUT, text=True)
+    assert " ".join(log.split()).count("repeats after at most 30") == 1
+
+
 def test_json_from_a_process_that_never_loads_pysurvey():
     command = [sys.executable, "-X", "importtime", "-m", "legacy_port", "-", "--json", "--list"]
     result = subprocess.run(command, input=SMALL, capture_output=True, text=True, check=True)
