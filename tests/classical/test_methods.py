@@ -4,11 +4,12 @@ import itertools
 import subprocess
 import sys
 import warnings
+from collections import Counter
 
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import pysurvey as ps
@@ -201,7 +202,7 @@ def test_no_time_still_gives_a_design_with_a_true_gap():
     with pytest.warns(ps.SurveyWarning, match="time limit"):
         hurried = ps.stratify(X, time_limit=0, **options)
     assert hurried.n == 80
-    assert hurried.gap is None or hurried.cv / (1 + hurried.gap) <= ps.stratify(X, **options).cv
+    assert hurried.cv / (1 + hurried.gap) <= ps.stratify(X, **options).cv
 
 
 @pytest.mark.parametrize("method", CLASSICAL)
@@ -233,27 +234,57 @@ def test_battery(method, tmp_path):
     check_design(design, frame, "y", tmp_path, draws=100)
 
 
-@settings(max_examples=300)
-@given(st.data())
-def test_any_options_give_a_sound_design_or_a_refusal(data):
-    def pick(*choices):
-        return data.draw(st.sampled_from(choices))
-
-    x = np.array(data.draw(st.lists(st.integers(0, 12), min_size=2, max_size=25))) ** pick(1, 3)
-    x, strata = x * pick(1, 0.1) + pick(0, 1, -2, 1e9), pick(1, 2, 3, 4)
-    options = pick({"cv": 0.2}, {"cv": 0.02}, {"n": 5}, {"n": 9}, {"budget": 20, "costs": 1.5})
-    options = options | pick({}, {"costs": np.arange(strata) + 0.5}, {"response_rates": 0.9})
+def random_options(pick, strata):
+    options = pick({}, {"costs": np.arange(strata) + 0.5}, {"response_rates": 0.9})
     options |= pick({}, {}, {"take_all": 1}, {"take_none": True}, {"certain": [0]})
     options |= pick({}, {"convention": "r"}, {"min_per_stratum": 3})
     options |= pick({}, {}, {"model": ps.LogLinearModel(survival=np.linspace(0.8, 1, strata))})
-    options["allocation"] = pick("neyman", "proportional", "power", "optimal")
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error")
-            warnings.simplefilter("ignore", ps.SurveyWarning)
-            design = ps.stratify(x, strata=strata, method=pick("optimal", *CLASSICAL), **options)
-    except ps.SurveyError:
-        return
+    return options | {"allocation": pick("neyman", "proportional", "power", "optimal")}
+
+
+def picker(random):
+    return lambda *choices: choices[random.integers(len(choices))]
+
+
+@pytest.mark.parametrize("method", ["optimal", "cumrootf", "geometric", "kozak"])
+def test_a_request_within_reach_gets_a_sound_design(method):
+    """Every stratum has units to spare, and any target here allows or needs less than a census."""
+    random = np.random.default_rng(0)
+    pick = picker(random)
+    for _ in range(30):
+        x, strata = np.geomspace(1, pick(5, 20), random.integers(40, 60)), pick(2, 3)
+        options = random_options(pick, strata)
+        options |= pick({"cv": 0.2}, {"cv": 0.1}, {"n": 39}, {"budget": 58, "costs": 1.5})
+        if method in ("cumrootf", "geometric"):
+            options.pop("take_none", None)
+        check_sound(strictly(x, strata=strata, method=method, **options), x, strata, options)
+
+
+def test_awkward_requests_give_a_sound_design_or_a_refusal():
+    random, designs = np.random.default_rng(1), Counter()
+    pick = picker(random)
+    for method in ["optimal", *CLASSICAL] * 60:
+        x = random.integers(0, 13, random.integers(2, 26)) ** pick(1, 3)
+        x, strata = x * pick(1, 0.1) + pick(0, 1, -2, 1e9), pick(1, 2, 3, 4)
+        options = pick({"cv": 0.2}, {"cv": 0.02}, {"n": 5}, {"n": 9}, {"budget": 20, "costs": 1.5})
+        options |= random_options(pick, strata)
+        try:
+            design = strictly(x, strata=strata, method=method, **options)
+        except ps.SurveyError:
+            continue
+        check_sound(design, x, strata, options)
+        designs[method] += 1
+    assert designs >= Counter(optimal=25, kozak=22, cumrootf=20, geometric=14, sethi=6)
+
+
+def strictly(x, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        warnings.simplefilter("ignore", ps.SurveyWarning)
+        return ps.stratify(x, **options)
+
+
+def check_sound(design, x, strata, options):
     sampled = slice(int("take_none" in options), strata + ("take_none" in options))
     sizes, samples = design.sizes[sampled], design.allocation[sampled]
     least = options.get("min_per_stratum", 1 if "convention" in options else 2)

@@ -93,19 +93,39 @@ def widest_blocks(problem, lowest, highest):
     return blocks.Blocks.of(layer, np.concatenate(cuts), np.concatenate(cuts))
 
 
-def check_against_single_cuts(seed, most_units=300):
-    x, strata, target, options = random_case(seed, most_units, most_strata=5)
-    try:
-        design = ps.stratify(x, strata=strata, **target, **options)
-    except ps.SurveyError:
-        design = None
+def feasible_case(seed, most_units, most_strata):
+    """A random case, with its target eased until a design that is built here meets it."""
+    x, strata, target, options = random_case(seed, most_units, most_strata)
+    least = max(options["min_size"], options["min_per_stratum"])
+    certain = options.get("certain", [])
+    rest = np.delete(np.arange(len(x)), certain)
+    rest = rest[np.argsort(x[rest])]
+    edges = [len(rest)]
+    for _ in range(strata - 1):
+        edges.insert(0, np.searchsorted(x[rest], x[rest[edges[0] - least]]))
+    groups = np.split(rest, edges[:-1])
+    assert min(map(len, groups)) >= least
+    fewest = np.array([len(group) for group in groups] + [len(certain)])
+    fewest[: strata - options.get("take_all", 0)] = options["min_per_stratum"]
+    costs = np.broadcast_to(options.get("costs", 1), strata)
+    mean, noise = brute.unit_moments(x, x, options["model"])
+    squares = [len(g) * (mean[g].var(ddof=int(len(g) > 1)) + noise[g].mean()) for g in groups]
+    unanswered = np.multiply(squares, 1 / np.array(options.get("response_rates", 1)) - 1).sum()
+    easiest = {
+        "cv": 1.001 * np.sqrt(max(unanswered, 0)) / mean.sum(),
+        "n": fewest.sum(),
+        "budget": 1.001 * (fewest @ [*costs, costs[-1]]),
+    }
+    if "cv" in target and easiest["cv"] >= 1:  # No such CV may be asked for.
+        target = {"budget" if "costs" in options else "n": 0}
+    return x, strata, {kind: max(value, easiest[kind]) for kind, value in target.items()}, options
+
+
+def check_against_single_cuts(x, strata, target, options):
+    design = ps.stratify(x, strata=strata, **target, **options)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("pysurvey.boundaries.optimal.first_blocks", widest_blocks)
         patch.setattr(proof, "_OTHER_PRICES", [])
-        if design is None:
-            with pytest.raises(ps.SurveyError):
-                ps.stratify(x, strata=strata, **target, **options)
-            return
         exhaustive = ps.stratify(x, strata=strata, **target, **options)
     assert (design.gap, exhaustive.gap) == (0, 0)
     assert design.cv == pytest.approx(exhaustive.cv, rel=1e-8, abs=1e-12)
@@ -116,11 +136,11 @@ def check_against_single_cuts(seed, most_units=300):
 @settings(max_examples=60)
 @given(st.integers(0, 10**6))
 def test_bounds_on_blocks_never_discard_the_optimum(seed):
-    check_against_single_cuts(seed)
+    check_against_single_cuts(*feasible_case(seed, 300, 5))
 
 
 @pytest.mark.parametrize("seed", [1398, 1769, 1838, 1965, 2089])
 def test_a_design_is_bounded_by_other_ends_of_its_blocks_at_other_prices(seed, monkeypatch):
     monkeypatch.setattr(blocks, "_FEW_PAIRS", 0)
     monkeypatch.setattr(proof, "_FEW_ARCS", 0)
-    check_against_single_cuts(seed)
+    check_against_single_cuts(*random_case(seed, 300, 5))

@@ -13,6 +13,7 @@ X = np.random.default_rng(2).lognormal(4, 1.2, 800)
 def test_each_row_is_what_stratify_gives(target, measure):
     table = ps.compare(X, strata=[3, 4], **target).table.set_index(["strata", "method"])
     assert len(table) == 10
+    assert table.index[table["n"].isna()].tolist() == [(3, "sethi"), (4, "sethi")] * ("n" in target)
     for (strata, method), row in table.dropna(subset="n").iterrows():
         design = ps.stratify(X, strata=strata, method=method, **target)
         assert (row["n"], row["cv"]) == (design.n, design.cv)
