@@ -2,8 +2,10 @@
 
 Times are of warm calls of `stratify` on an array: the median of three, or one call of R. The 120
 cases are those of ``../shared/reference/optima.jsonl``, under R's convention as R is. The other
-frames are log-normal with sigma 1.5, for 6 strata and a CV of 0.5%. Commands are timed as whole
-processes, the first with an empty cache of compiled code.
+frames are log-normal with sigma 1.5, for a CV of 0.5% and 6 strata unless it says otherwise. The
+search that reaches its limit of work is timed once, in a process of its own: 100,000 units, 30
+strata, a CV of 2%, a noisy model, and three costs in runs of ten strata or in turn. Commands are
+timed as whole processes, the first with an empty cache of compiled code.
 """
 
 import json
@@ -11,6 +13,7 @@ import os
 import statistics
 import sys
 import tempfile
+import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -43,13 +46,30 @@ def log_normal(units: int) -> Floats:
     return np.random.default_rng(1).lognormal(0, 1.5, units)
 
 
-def solve_time(units: int) -> float:
+def solve_time(units: int, strata: int = 6) -> float:
     x = log_normal(units)
 
     def job() -> None:
-        assert ps.stratify(x, strata=6, cv=0.005).gap == 0
+        assert ps.stratify(x, strata=strata, cv=0.005).gap == 0
 
     return seconds(job)
+
+
+def gap_at_the_limit(costs: list[float]) -> float | None:
+    model = ps.LogLinearModel(beta=0.9, sigma2=0.3)
+    with warnings.catch_warnings(action="ignore", category=ps.SurveyWarning):
+        design = ps.stratify(log_normal(100_000), strata=30, cv=0.02, model=model, costs=costs)
+    gap: float | None = design.gap
+    return gap
+
+
+def limited_searches() -> Iterator[Figure]:
+    costs = [12.5, 17.8, 45.25]
+    for order, each in (("in runs", sorted(costs * 10)), ("in turn", costs * 10)):
+        name, run = f"30 strata, a model, costs {order}", isolated(gap_at_the_limit, each)
+        yield Figure(name, run.seconds, "s", at_most=20)
+        yield Figure(f"{name}: memory", run.gigabytes, "GB", at_most=1.5)
+        yield Figure(f"{name}: gap", 100 * float(run.output), "%")
 
 
 def reference_cases(in_r: RTimer | None) -> Iterator[Figure]:
@@ -97,6 +117,8 @@ def figures() -> Iterator[Figure]:
         theirs = in_r(log_normal(10_000), 6, {"cv": 0.005})
         yield Figure("10,000 values: R", theirs, "s")
         yield Figure("10,000 values: speed over R", theirs / ours, "x", at_least=200)
+    yield Figure("10,000 values, 20 strata", 1000 * solve_time(10_000, 20), "ms")
+    yield from limited_searches()
     yield Figure("1,000,000 values", solve_time(10**6), "s", at_most=1)
     run = isolated(solve_time, 10**7)
     yield Figure("10,000,000 values", float(run.output), "s", at_most=10)

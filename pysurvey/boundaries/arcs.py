@@ -27,9 +27,9 @@ LOWEST, HIGHEST, QUIETEST = range(3)
 # Columns of `arcs`. With k units, from LEAST to MOST, a stratum costs COST * k and has the variance
 # SCALE * (1 / k - 1 / MOST) + BASE. Where the blocks may add units, k can also go from OVER to
 # OUTER: then a sampling fraction f, from FLOOR to 1, takes f * SIZE units and has the variance
-# SQUARES * (1 / (f * RESPONSE) - 1).
-COST, LEAST, MOST, SCALE, BASE, OVER, OUTER, FLOOR, SIZE, SQUARES, RESPONSE = range(11)
-ARC_COLUMNS = 11
+# SQUARES * (1 / (f * RESPONSE) - 1), and SURE is spent besides.
+COST, LEAST, MOST, SCALE, BASE, OVER, OUTER, FLOOR, SIZE, SQUARES, RESPONSE, SURE = range(12)
+ARC_COLUMNS = 12
 
 
 @inner
@@ -57,7 +57,7 @@ def relaxed_cost(arcs: Floats, a: int, price: float) -> float:
     squares, rate, fraction = arcs[a, SQUARES], arcs[a, RESPONSE], 1.0
     if abs(squares) < abs(census) * rate:  # Both are negative where two blocks overlap.
         fraction = max(math.sqrt(squares / (census * rate)), arcs[a, FLOOR])
-    return squares * (1 / (fraction * rate) - 1) + census * fraction
+    return squares * (1 / (fraction * rate) - 1) + census * fraction + price * arcs[a, SURE]
 
 
 @inner
@@ -75,11 +75,23 @@ def _allow_more(
     arc[SIZE], arc[SQUARES] = size, squares
 
 
+@inner
+def _discount(arc: Floats, cost: float, least: float) -> None:
+    """Charge only `cost` for the units over the `least` sample, if that is less than they cost.
+
+    A dear stratum still pays for its least sample then, however few units it is sure to hold.
+    """
+    if 0 < cost < arc[COST]:
+        arc[SIZE] *= cost / arc[COST]
+        arc[SURE] = (arc[COST] - cost) * least
+
+
 @kernel
 def link(
     table: Floats,
     terms: Floats,
     price: float,
+    worth: float,
     nodes: Ints,
     edges: Floats,
     ends: Ints,
@@ -87,7 +99,8 @@ def link(
 ) -> int:
     """Fill `ends` and `arcs`, in order of their heads, and return how many there are.
 
-    The bounds hold at any price; where there is a choice of two, `price` picks the tighter.
+    The bounds hold at any price; where there is a choice of two, `price` picks the tighter. So
+    does `worth`: the cost at which one more unit in the sample just pays at that price.
     """
     count = 0
     for j in range(1, len(nodes)):
@@ -104,7 +117,7 @@ def link(
             left, right = size_of(table, nodes[i, AT], a), size_of(table, b, nodes[j, AT])
             least = max(size, terms[h, MIN_SIZE]) if complete else terms[h, MIN_SAMPLE]
             arc[COST], arc[LEAST], arc[MOST], arc[RESPONSE] = terms[h, PRICE], least, least, rate
-            arc[SCALE] = arc[BASE] = arc[OUTER] = 0.0
+            arc[SCALE] = arc[BASE] = arc[OUTER] = arc[SURE] = 0.0
             if terms[h, KIND] == TAKE_NONE:  # The tangent to the squared bias.
                 total = size * mean_of(table, a, b) if size else 0.0
                 added = right * min(edges[j, LOWEST], edges[j, HIGHEST])
@@ -113,16 +126,19 @@ def link(
                 # The blocks touch or overlap. All that is sure is the least sample, or else
                 # the noise of each unit.
                 quiet = noisy * min(edges[i, QUIETEST], edges[j, QUIETEST])
-                share = 1.0 if complete else math.sqrt(quiet / (price * arc[COST]))
-                if min(share, 1.0) * outer > 4 * least:
+                share = 1.0 if complete else math.sqrt(quiet / (price * worth))
+                if min(share, 1.0) * outer > least / 2:
                     squares = quiet * (left + right + min(size, 0.0))
                     squares += noisy * noise_of(table, a, b) if size > 0 else 0.0
                     _allow_more(arc, least, outer, complete, left + size + right, squares)
                     arc[LEAST] = least + 1
+                    if not complete:
+                        _discount(arc, worth, least)
             else:
                 # The stratum's N S^2 is at least `squares`, and the added units bring `more`.
                 spread = terms[h, SPREAD] * outer / max(outer - terms[h, DDOF], 1.0)
-                squares = spread * scatter_of(table, a, b) + noisy * noise_of(table, a, b)
+                noise = noisy * noise_of(table, a, b)
+                squares = spread * scatter_of(table, a, b) + noise
                 more = 0.0
                 if outer > size:
                     mean = mean_of(table, a, b)
@@ -131,12 +147,17 @@ def link(
                     more *= spread * size / outer
                     more += noisy * (left * edges[i, QUIETEST] + right * edges[j, QUIETEST])
                     over = size if complete else size + 1
-                    # While much of the stratum is undecided, whole numbers hardly matter.
-                    share = math.sqrt(squares / (size * price * arc[COST]))
-                    if not complete and share < 0.5 and outer - size > max(4 / share, size / 2):
-                        over, arc[LEAST] = least, size + 1
                     _allow_more(arc, over, outer, complete, left + size + right, squares + more)
                     arc[LEAST] += complete
+                    # While much of the stratum is undecided, whole numbers hardly matter.
+                    # They matter even less beside noise, which a unit brings to any stratum.
+                    share = math.sqrt(squares / (size * price * arc[COST]))
+                    much = max(4 / share, size / 2) if share < 0.5 else math.inf
+                    if 2 * noise > squares and share < 1:
+                        much = max(0.25 / share, size / 10)
+                    if not complete and outer - size > much:
+                        arc[OVER], arc[FLOOR], arc[LEAST] = least, least / outer, size + 1
+                        _discount(arc, max(worth, squares * size / (price * least**2)), least)
                 wider = squares * (left + right) / size
                 arc[MOST], arc[SCALE] = size, (squares + more + wider) * size / rate
                 arc[BASE] = ((squares + more) * (1 - rate) + wider) / rate

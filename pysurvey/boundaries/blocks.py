@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pysurvey.arrays import Bools, Ints
+from pysurvey.arrays import Bools, Floats, Ints
+from pysurvey.boundaries.effort import MOST_ARCS
 from pysurvey.boundaries.problem import Problem, Summary
 
 _FEW_PAIRS = 4000  # So few pairs of neighbouring cuts are quicker to try than to bound.
@@ -111,8 +112,25 @@ def _closing(summary: Summary, following: Ints) -> Ints:
     return following - (summary.low[following - 1] == summary.high[following - 1])
 
 
-def refined(blocks: Blocks, loosest: Bools, problem: Problem, roomy: int) -> Blocks | None:
-    """Smaller blocks, or None if none can be split.
+def refined(blocks: Blocks, bounds: Floats, loosest: Bools, problem: Problem) -> Blocks | None:
+    """Smaller blocks; None if none can be split, or if their graph would be too large.
+
+    When memory is short, only the blocks with the lowest `bounds` are split, into half of the room
+    that is left.
+    """
+    finer = _split(blocks, np.ones(len(bounds), bool), loosest, problem)
+    if finer is None or finer.arcs() <= MOST_ARCS:
+        return finer
+    room = (blocks.arcs() + MOST_ARCS) / 2
+    for share in 0.5 ** np.arange(1, 9):
+        finer = _split(blocks, loosest | (bounds < np.quantile(bounds, share)), loosest, problem)
+        if finer is None or finer.arcs() <= room:
+            return finer
+    return None
+
+
+def _split(blocks: Blocks, chosen: Bools, loosest: Bools, problem: Problem) -> Blocks | None:
+    """Split those of the `chosen` blocks that are due; None if none can be split.
 
     A cut that has more than `roomy` blocks left, and far more than another, is waiting for the
     bounds of that other to tighten. It sits this round out. The `loosest` blocks, which hold the
@@ -121,7 +139,8 @@ def refined(blocks: Blocks, loosest: Bools, problem: Problem, roomy: int) -> Blo
     layer, start, end, since, until = blocks
     summary, below, cuts = problem.summary, problem.below, end - start + 1
     first = np.minimum(start, len(summary.counts) - 1)
-    can_split = (cuts > 2) | ((cuts == 2) & (summary.low[first] == summary.high[first]))
+    can_split = chosen & ((cuts > 2) | ((cuts == 2) & (summary.low[first] == summary.high[first])))
+    roomy = 3 * (problem.strata + problem.take_none) + 16
     if not can_split.any():
         return None
     counts, totals = np.bincount(layer)[layer], np.bincount(layer, cuts)

@@ -1,7 +1,5 @@
 """The graph on a set of blocks, with the memory and the calls that its kernels need."""
 
-import math
-import time
 from typing import NamedTuple
 
 import numpy as np
@@ -9,39 +7,23 @@ import numpy as np
 from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.boundaries import arcs, paths
 from pysurvey.boundaries.blocks import Blocks
+from pysurvey.boundaries.effort import (
+    MOST_LABELS,
+    PER_ARC_BUILT,
+    PER_ARC_PRICED,
+    PER_ARC_SCANNED,
+    PER_LABEL_MOVE,
+    PER_NODE,
+    Effort,
+)
 from pysurvey.boundaries.problem import Problem
-
-MOST_ARCS = 12_000_000  # 1.3 GB.
-_MOST_LABELS = 1 << 22
-_STEPS_PER_SECOND = 1e8
-_STEPS_WITHOUT_DEADLINE = 6e9
-_STEPS_PER_ARC = 10
-
-
-class Effort:
-    """How much more a search may do: until the deadline or, with none, a fixed number of steps.
-
-    Counting steps and not seconds gives the same design on every machine.
-    """
-
-    def __init__(self, deadline: float) -> None:
-        self._deadline, self.done = deadline, 0.0
-
-    def left(self) -> float:
-        if self._deadline == math.inf:
-            return _STEPS_WITHOUT_DEADLINE - self.done
-        return (self._deadline - time.monotonic()) * _STEPS_PER_SECOND
-
-    def is_spent(self) -> bool:
-        return self.left() <= 0
 
 
 class Frontier(NamedTuple):
-    """The result of `paths.label_paths`; `arcs` maps its arc numbers to the graph's."""
+    """The result of `paths.label_paths`."""
 
     spans: Ints
     labels: Floats
-    arcs: Ints
 
     def complete(self) -> Floats:
         """The labels of whole designs, from the cheapest to the most precise."""
@@ -54,11 +36,11 @@ class Frontier(NamedTuple):
             steps.append(label)
             label = self.labels[int(label[paths.PARENT])]
         trail = np.array(steps[::-1])
-        return self.arcs[trail[:, paths.ARC].astype(np.int64)], trail[:, paths.TAKEN]
+        return trail[:, paths.ARC].astype(np.int64), trail[:, paths.TAKEN]
 
 
 class Graph:
-    """Call `set_price` first: the other methods work at that price."""
+    """Call `set_price` first: the other methods work at that price. Each counts its work."""
 
     def __init__(
         self,
@@ -67,6 +49,7 @@ class Graph:
         terms: Floats,
         blocks: Blocks,
         price: float,
+        worth: float,
         effort: Effort,
     ) -> None:
         is_wide = blocks.end > blocks.start
@@ -79,17 +62,17 @@ class Graph:
         most = int((last - first).sum())
         ends, rows = np.empty((most, 2), np.int64), np.empty((most, arcs.ARC_COLUMNS))
         nodes = np.column_stack([start, end, self.at, layer, first, last])
-        count = arcs.link(table, terms, float(price), nodes, edges, ends, rows)
+        count = arcs.link(table, terms, float(price), float(worth), nodes, edges, ends, rows)
         self.ends, self.arcs = ends[:count], rows[:count]
         self.price, self._effort = 0.0, effort
-        effort.done += _STEPS_PER_ARC * count
+        effort.charge(PER_ARC_BUILT * most + PER_NODE * len(start))
         self._weights, self._best = np.empty(count), np.empty((2, len(start)))
         self._last = np.empty(len(start), np.int64)
 
     def set_price(self, price: float) -> float:
         """Return the least variance + price * cost of any path."""
         self.price = float(price)
-        self._effort.done += 2 * len(self.arcs)
+        self._effort.charge(PER_ARC_PRICED * len(self.arcs))
         paths.price_paths(self.ends, self.arcs, self.price, self._weights, self._best, self._last)
         return float(self._best[0, -1])
 
@@ -106,11 +89,18 @@ class Graph:
     def cuts(self, path: Ints) -> Ints:
         return self.at[self.ends[path[:-1], 1]]
 
+    def fill(self, path: Ints, budget: float, limit: float) -> tuple[Floats, Floats]:
+        """The allocation and the points of `paths.fill`."""
+        taken, points = np.empty(len(path)), np.empty((4, 2))
+        self._effort.charge(paths.fill(self.arcs[path], self.price, budget, limit, taken, points))
+        return taken, points
+
     def survivors(self, bound: float, keep: Bools) -> tuple[Blocks, Ints]:
         """The blocks on a path under `bound` through nodes to `keep`, and their numbers."""
-        ends = self.ends[self._arcs_under(bound)]
-        tails, heads = self.block[ends[keep[ends].all(axis=1)]].T
-        blocks = self._blocks
+        near, blocks = self._are_under(bound), self._blocks
+        near &= keep[self.ends[:, 0]] & keep[self.ends[:, 1]]
+        tails, heads = self.block[self.ends[near, 0]], self.block[self.ends[near, 1]]
+        self._effort.charge(PER_ARC_SCANNED * (len(near) + 4 * len(tails)) + PER_NODE * len(keep))
         since, until = np.full(len(blocks.end), blocks.end[-1]), np.full(len(blocks.end), -1)
         np.minimum.at(since, heads, blocks.start[tails])
         np.maximum.at(until, heads, blocks.end[tails])
@@ -120,47 +110,64 @@ class Graph:
 
     def drop(self, bound: float) -> int:
         """Drop the arcs on no path under `bound`, and count the rest. Set a price again after."""
-        near = self._arcs_under(bound)
-        if len(self.block) > len(self._blocks.layer):
-            # Which ends of its blocks bound a design depends on the price, so all of them stay.
-            pairs = self.block[self.ends[:, 0]] * len(self.block) + self.block[self.ends[:, 1]]
-            near = np.flatnonzero(np.isin(pairs, pairs[near]))
-        if len(near) < len(self.arcs):
-            self.ends, self.arcs, self._weights = (
-                self.ends[near],
-                self.arcs[near],
-                self._weights[near],
-            )
-        return len(near)
+        near, marks = self._are_under(bound), np.full(len(self.block), -1)
+        count = paths.keep_pairs(self.ends, self.arcs, self.block, near, marks)
+        self._effort.charge(PER_ARC_SCANNED * len(near))
+        self.ends, self.arcs = self.ends[:count], self.arcs[:count]
+        self._weights = self._weights[:count]
+        return count
 
-    def _arcs_under(self, bound: float) -> Ints:
+    def shrink(self, bound: float, most: int) -> None:
+        """Free the memory of the arcs on no path under `bound`; of all, if over `most` stay."""
+        count = self.drop(bound)
+        kept = slice(count if count <= most else 0)
+        self.ends, self.arcs = self.ends[kept].copy(), self.arcs[kept].copy()
+        self._weights = np.empty(len(self.arcs))
+        self.set_price(self.price)
+
+    def _are_under(self, bound: float) -> Bools:
+        """For each arc, whether it is on a path under `bound`."""
+        self._effort.charge(PER_ARC_SCANNED * len(self.arcs))
         reach, rest = self._best
-        through = reach[self.ends[:, 0]] + self._weights + rest[self.ends[:, 1]]
-        return np.flatnonzero(through < bound)
+        through = reach[self.ends[:, 0]]
+        through += self._weights
+        through += rest[self.ends[:, 1]]
+        return through < bound
 
     def frontier(
         self, bound: float, budget: float, steps: float, backwards: bool = False
     ) -> Frontier | None:
         """The labels of all paths under `bound`; None if that takes too many steps or labels."""
+        if self._effort.is_spent():
+            return None
         reach, rest = self._best
-        near = self._arcs_under(bound)
-        ends = self.ends[near]
+        near = np.flatnonzero(self._are_under(bound))
+        self._effort.charge(PER_ARC_SCANNED * len(near) * (6 if backwards else 2))
         if backwards:
-            order = np.argsort(-ends[:, 0], kind="stable")
-            near, ends, reach, rest = near[order], ends[order, ::-1].copy(), rest, reach
-        rows, room = self.arcs[near], 1 << 14
-        while room <= _MOST_LABELS:
-            allowed = min(steps, self._effort.left())
+            near = near[np.argsort(-self.ends[near, 0], kind="stable")]
+            reach, rest = rest, reach
+        ends = np.ascontiguousarray(self.ends[near, :: -1 if backwards else 1])
+        for room in (1 << 14, MOST_LABELS):  # Memory is taken only as labels are written to it.
+            allowed = min(steps, self._effort.left() / PER_LABEL_MOVE)
             spans = np.zeros((len(reach), 2), np.int64)
             labels = np.empty((room, paths.LABEL_COLUMNS))
             spans[-1 if backwards else 0, 1], labels[0] = 1, (0, 0, -1, 0, 0)
             left, fits = paths.label_paths(
-                ends, rows, self.price, reach, rest, bound, budget, allowed, spans, labels
+                near,
+                ends,
+                self.arcs,
+                self.price,
+                reach,
+                rest,
+                bound,
+                budget,
+                allowed,
+                spans,
+                labels,
             )
-            self._effort.done += allowed - left
+            self._effort.charge(PER_LABEL_MOVE * (allowed - left))
             if fits:
-                return Frontier(spans, labels, near) if left >= 0 else None
-            room *= 16
+                return Frontier(spans, labels) if left >= 0 else None
         return None
 
 

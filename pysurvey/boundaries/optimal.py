@@ -10,7 +10,7 @@ import numpy as np
 from pysurvey.arrays import Floats, Ints
 from pysurvey.boundaries import arcs
 from pysurvey.boundaries.blocks import Blocks, first_blocks, packed
-from pysurvey.boundaries.graph import Effort
+from pysurvey.boundaries.effort import CANDIDATE_STEPS, SEARCH_STEPS, Effort
 from pysurvey.boundaries.problem import Problem, Solution
 from pysurvey.boundaries.proof import Goal, Search
 from pysurvey.boundaries.sums import running_sums
@@ -32,14 +32,14 @@ def solve(problem: Problem, deadline: float = math.inf) -> Solution:
 
 
 def search(problem: Problem, deadline: float = math.inf) -> Outcome:
-    solver = _Solver(problem, deadline)
+    solver = _Solver(problem, Effort(SEARCH_STEPS, deadline))
     blocks, starts = _openings(problem)
     total = problem.total(problem.moments(starts[-1])) if problem.target.kind == "cv" else 0.0
     outcome = solver.run(blocks, starts, total)
     if np.ptp(problem.factors.mean) == 0:
         if outcome.solution.gap == 0:
             return outcome
-        cause = "time limit" if time.monotonic() > deadline else "limit of its work or memory"
+        cause = "time limit" if time.monotonic() >= deadline else "limit of its work or memory"
         caution = (
             f"The search stopped at the {cause} before it could prove this design optimal. "
             "It is the best that was found, and its gap says what is proven."
@@ -50,18 +50,24 @@ def search(problem: Problem, deadline: float = math.inf) -> Outcome:
     for _ in range(3 if problem.target.kind == "cv" else 0):
         total = problem.total(problem.moments(solutions[-1].cuts))
         solutions.append(solver.run(blocks, starts, total).solution)
-    best = min((allocate(problem, s.cuts) for s in solutions), key=problem.rank)
+    best = min((allocate(problem, s.cuts, CANDIDATE_STEPS) for s in solutions), key=problem.rank)
     return Outcome(best._replace(gap=None), None)
 
 
-def allocate(problem: Problem, cuts: Ints) -> Solution:
+def allocate(problem: Problem, cuts: Ints, steps: float = SEARCH_STEPS) -> Solution:
     """The best whole-number allocation for these cuts. A stratum below the minimum is complete."""
     strata, first = problem.moments(cuts), int(problem.take_none)
-    solver = _Solver(problem, math.inf)
+    solver = _Solver(problem, Effort(steps))
     solver.terms[:, arcs.MIN_SIZE] = strata.sizes
     solver.terms[:, arcs.MIN_SAMPLE] = np.minimum(solver.terms[:, arcs.MIN_SAMPLE], strata.sizes)
     problem.check_n(int(strata.sizes[first:].sum()))
-    return solver.run(Blocks.single(problem, cuts), [cuts], problem.total(strata)).solution
+    solution = solver.run(Blocks.single(problem, cuts), [cuts], problem.total(strata)).solution
+    if solution.gap == 0:
+        return solution
+    caution = "The allocation reached the limit of its work, and is not proven the best"
+    if solution.gap is not None:
+        caution += f": it is within {100 * solution.gap:.2g}% of that"
+    return solution._replace(cautions=(f"{caution}. Round the costs to fewer digits.",))
 
 
 def _openings(problem: Problem) -> tuple[Blocks, list[Ints]]:
@@ -129,8 +135,8 @@ def _common_unit(costs: Floats) -> float:
 class _Solver:
     """Turns a problem's target into a `Goal`, and explains a target that cannot be met."""
 
-    def __init__(self, problem: Problem, deadline: float) -> None:
-        self.problem, self.effort = problem, Effort(deadline)
+    def __init__(self, problem: Problem, effort: Effort) -> None:
+        self.problem, self.effort = problem, effort
         costs = np.ones(problem.strata) if problem.target.kind == "n" else problem.costs
         unit = _common_unit(costs)
         self.step, self.unit = (1.0, unit) if unit else (0.0, 1.0)
@@ -179,8 +185,9 @@ class _Solver:
             free = self.terms.copy()
             free[:, [arcs.SPREAD, arcs.NOISE]] = 0
             extreme = self._search(self.plenty, 1.0, starts, free)
-        extreme.effort = Effort(math.inf)
+        extreme.effort = Effort(SEARCH_STEPS)  # A deadline must not turn into a refusal.
         extreme.run(blocks)
+        self.effort.charge(extreme.effort.done)
         assert extreme.best is not None
         found.try_cuts(extreme.best.cuts)
         if found.best is None:
@@ -191,7 +198,7 @@ class _Solver:
         problem = self.problem
         kind, value = problem.target
         if kind == "cv":
-            return problem.unreachable(math.sqrt(variance) / total)
+            return problem.unreachable(math.sqrt(variance) / abs(total))
         needs = f"at least {plural(problem.min_sample, 'unit')} each"
         needs += f", {problem.take_all} of them take-all" * bool(problem.take_all)
         if problem.summary.certain_count:

@@ -2,8 +2,9 @@
 
 import math
 
-from pysurvey.arrays import Floats, Ints
+from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.boundaries.arcs import (
+    ARC_COLUMNS,
     COST,
     LEAST,
     MOST,
@@ -50,14 +51,39 @@ def price_paths(
 
 
 @kernel
+def keep_pairs(ends: Ints, arcs: Floats, block: Ints, near: Bools, marks: Ints) -> int:
+    """Move to the front, and count, the arcs that join the same two blocks as a `near` arc.
+
+    Which ends of its blocks bound a design depends on the price, so all of them stay. `marks` has
+    a -1 for each block.
+    """
+    count = first = 0
+    while first < len(arcs):
+        head, past = block[ends[first, 1]], first
+        while past < len(arcs) and block[ends[past, 1]] == head:
+            if near[past]:
+                marks[block[ends[past, 0]]] = head
+            past += 1
+        for a in range(first, past):
+            if marks[block[ends[a, 0]]] == head:
+                if count < a:
+                    ends[count, 0], ends[count, 1] = ends[a, 0], ends[a, 1]
+                    for column in range(ARC_COLUMNS):
+                        arcs[count, column] = arcs[a, column]
+                count += 1
+        first = past
+    return count
+
+
+@kernel
 def fill(
     arcs: Floats, price: float, budget: float, limit: float, taken: Floats, points: Floats
-) -> None:
+) -> int:
     """Allocate to the strata of one path, until the variance is within `limit` or money runs out.
 
     Units go where they remove the most variance for their cost, which is optimal if costs are
     equal. `points` gets the cost and variance of: the allocation at `price`; this allocation; this
-    with its least useful unit removed; this with the most useful one added.
+    with its least useful unit removed; this with the most useful one added. Returns the steps made.
     """
     low, high, trial = -700.0, 700.0, price
     for step in range(48):  # Bisect on the log of the price. The last step settles on `high`.
@@ -73,7 +99,9 @@ def fill(
         else:
             high = (low + high) / 2
         trial = math.exp(high if step == 46 else (low + high) / 2)
+    steps = 48 * len(arcs)
     while True:
+        steps += len(arcs)
         spent = variance = 0.0
         for h in range(len(arcs)):
             spent += arcs[h, COST] * taken[h]
@@ -92,12 +120,13 @@ def fill(
             if gain > most_affordable and spent + cost <= budget:
                 choice, most_affordable = h, gain
         if choice < 0 or variance <= limit:
-            return
+            return steps
         taken[choice] += 1
 
 
 @kernel
 def label_paths(
+    order: Ints,
     ends: Ints,
     arcs: Floats,
     price: float,
@@ -111,17 +140,19 @@ def label_paths(
 ) -> tuple[float, bool]:
     """For each node, the least variance at each cost, among paths that can stay under `bound`.
 
-    Arcs come in order of their heads. `reach` and `rest` are the priced distances from the start
-    and to the finish. Node v gets the `labels` from ``spans[v, 0]`` up to ``spans[v, 1]``, in
-    order of cost; the caller puts in the empty design, as label 0 of the start.
+    `order` lists the arcs to use, by their heads, and `ends` has a row for each of those. `reach`
+    and `rest` are the priced distances from the start and to the finish. Node v gets the `labels`
+    from ``spans[v, 0]`` up to ``spans[v, 1]``, in order of cost; the caller puts in the empty
+    design, as label 0 of the start.
 
     Returns the `steps` left (negative if they ran out), and whether `labels` had room.
     """
     first = used = 1
-    for a in range(len(arcs)):
-        tail, head, cost = ends[a, 0], ends[a, 1], arcs[a, COST]
-        if a and head != ends[a - 1, 1]:
+    for i in range(len(order)):
+        a, tail, head = order[i], ends[i, 0], ends[i, 1]
+        if i and head != ends[i - 1, 1]:
             first = used
+        cost, steps = arcs[a, COST], steps - 3
         room = bound - rest[head]
         centre = best_size(arcs, a, price)
         for run in range(3):  # Down from the best size, up from it, and over the inner size.

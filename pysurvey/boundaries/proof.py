@@ -8,9 +8,11 @@ import numpy as np
 
 from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.boundaries import paths
-from pysurvey.boundaries.arcs import PRICE
+from pysurvey.boundaries.arcs import MIN_SAMPLE, MIN_SIZE, PRICE
 from pysurvey.boundaries.blocks import Blocks, around, refined
-from pysurvey.boundaries.graph import MOST_ARCS, Effort, Graph, least_variance
+from pysurvey.boundaries.effort import MOST_ARCS, Effort
+from pysurvey.boundaries.floor import variance_floor
+from pysurvey.boundaries.graph import Graph, least_variance
 from pysurvey.boundaries.problem import Problem
 from pysurvey.progress import announce
 
@@ -18,10 +20,12 @@ from pysurvey.progress import announce
 TOLERANCE = 1e-11
 _PRICE_ROUNDS = 12
 _DESCENT_ROUNDS = 60
+_TIGHTENING_ROUNDS = 12
+_DEAREST_ARC = 200  # Steps in a round. More than that is overhead, which does not grow with arcs.
 _FEW_CUTS = 500
 _FEW_ARCS = 3000
 _OTHER_PRICES = [2 ** (sign / 2**k) for k in (1, 2, 3, 4, 5, 7, 0, -1, 1, 3) for sign in (1, -1)]
-_PROVEN = (None, np.empty(0, bool))
+_PROVEN = (None, np.empty(0), np.empty(0, bool))
 
 
 class Goal(NamedTuple):
@@ -56,6 +60,8 @@ class Search:
         self.price = 0.0
         self._points: set[tuple[float, float]] = set()  # The cost and variance of designs seen.
         self._cost_bound, self._variance_bound = goal.floor, 0.0
+        self._cheapest = terms[int(problem.take_none) :, PRICE].min()
+        self._gain = 0.0  # The variance that a little more than the budget would remove, by cost.
 
     def try_cuts(self, cuts: Ints) -> None:
         graph = self._graph(Blocks.single(self.problem, cuts))
@@ -78,15 +84,17 @@ class Search:
 
     def run(self, blocks: Blocks) -> None:
         """Needs a `best` to start from. Leaves `blocks` None if that ends up proven optimal."""
-        roomy = 3 * len(self.terms) + 16
         self._descend(blocks)
         while True:
-            self.blocks, loosest = self._narrowed(blocks)
+            before = self.effort.done
+            self.blocks, bounds, loosest = self._narrowed(blocks)
             if self.blocks is None:
                 return
             announce(f"Proving the design optimal: {len(self.blocks.layer):,} ranges to check")
-            finer = refined(self.blocks, loosest, self.problem, roomy)
-            if finer is None or finer.arcs() > MOST_ARCS or self.effort.is_spent():
+            finer = refined(self.blocks, bounds, loosest, self.problem)
+            per_arc = (self.effort.done - before) / blocks.arcs()
+            if finer is None or not self.effort.allows(min(per_arc, _DEAREST_ARC) * finer.arcs()):
+                self._tighten(self.blocks)
                 return
             blocks = finer
 
@@ -100,6 +108,33 @@ class Search:
         if self._variance_bound <= 0:
             return None
         return max(math.sqrt(self.best.variance / self._variance_bound) - 1, TOLERANCE)
+
+    def _tighten(self, blocks: Blocks) -> None:
+        """Seek the price at which the blocks that are left prove the most.
+
+        While they are wide, it can be far from the price of the best design.
+        """
+        graph, price = self._graph(blocks), self.price
+        is_cost_open = self._cost_bound <= self._cheaper()
+        best, factor, turns = -math.inf, 0.5, 0
+        for attempt in range(_TIGHTENING_ROUNDS if price > 0 else 0):
+            trial = price * factor if attempt else price
+            lowest = graph.set_price(trial)
+            self._note_priced(lowest, trial)
+            bound = lowest - trial * self._budget()
+            if is_cost_open:
+                bound = (lowest - self.goal.limit) / trial
+            if bound > best:  # Either bound has a single peak.
+                best, price = bound, trial
+                factor **= 1.5 if attempt and not turns else 1
+            else:
+                factor, turns = factor ** (-0.6 if turns else -1), turns + 1
+        if self._variance_bound <= 0:
+            sampled = self.terms[int(self.problem.take_none) :]
+            dearer = sampled[:, MIN_SAMPLE] @ (sampled[:, PRICE] - self._cheapest)
+            units = (self._budget() - dearer) / self._cheapest
+            floor = variance_floor(self.problem, units, sampled[:, MIN_SIZE].min())
+            self._note(self.goal.floor, floor)
 
     def _descend(self, blocks: Blocks) -> None:
         """Close in on a local optimum. The better the best design, the more blocks it discards."""
@@ -118,11 +153,13 @@ class Search:
                 steps /= 3
 
     def _graph(self, blocks: Blocks) -> Graph:
-        return Graph(self.problem, self.table, self.terms, blocks, self.price, self.effort)
+        worth = self._cheapest
+        if 0 < 1.5 * self._gain < self.price:  # The least samples are more than the target needs.
+            worth *= 1.5 * self._gain / self.price
+        return Graph(self.problem, self.table, self.terms, blocks, self.price, worth, self.effort)
 
     def _try_path(self, graph: Graph, path: Ints) -> None:
-        taken, points = np.empty(len(path)), np.empty((4, 2))
-        paths.fill(graph.arcs[path], graph.price, self.goal.budget, self.goal.limit, taken, points)
+        taken, points = graph.fill(path, self.goal.budget, self.goal.limit)
         self._points.update((cost, variance) for cost, variance in points.tolist())
         self._offer(Candidate(points[1, 0], points[1, 1], graph.cuts(path), taken))
 
@@ -180,6 +217,7 @@ class Search:
         sides = [(a[0], b[0], _slope(a, b)) for a, b in pairwise(hull)]
         left = next((s for a, b, s in sides if a < budget * (1 - 1e-13) <= b), None)
         right = next((s for a, b, s in sides if a <= budget < b), 0.0)
+        self._gain = right
         if self.best is not None and self._cheaper() > -math.inf:
             # At a lower price, a design with one unit fewer would look promising.
             unit = self.goal.step or self.terms[-1, PRICE]
@@ -188,15 +226,18 @@ class Search:
             return 2 * right
         return (left + right) / 2
 
-    def _narrowed(self, blocks: Blocks) -> tuple[Blocks | None, Bools]:
-        """The blocks that may still hold a better design, if any, and which set the lower bound."""
+    def _narrowed(self, blocks: Blocks) -> tuple[Blocks | None, Floats, Bools]:
+        """The blocks that may hold a better design, their bounds, and which set the lowest."""
         corners = self.try_corners(blocks)
         is_exact = (blocks.start == blocks.end).all()
+        attained = corners.through()[0]
+        if not is_exact and len(corners.arcs) > MOST_ARCS // 4:
+            corners.shrink(self._bound(), MOST_ARCS // 4)
         graph = corners if is_exact else self._graph(blocks)
-        attained, lowest = corners.through()[0], graph.set_price(self.price)
+        lowest = graph.set_price(self.price)
         if lowest >= self._bound():
             return _PROVEN
-        self._note_priced(lowest)
+        self._note_priced(lowest, self.price)
         keep = np.ones(len(graph.at), bool)
         # Once the price is a coarser bound than the blocks are, count the units exactly.
         if self._bound() - attained >= attained - lowest:
@@ -215,7 +256,9 @@ class Search:
             return _PROVEN
         loosest = np.zeros(len(blocks.layer), bool)
         loosest[graph.block[graph.ends[graph.shortest_path(), 1]]] = True
-        return survivors, loosest[kept]
+        bounds = np.full(len(blocks.layer), self._bound())
+        np.minimum.at(bounds, graph.block, graph.through())
+        return survivors, bounds[kept], loosest[kept]
 
     def _sift(self, graph: Graph) -> bool:
         """Drop arcs that some other price rules out. False if no path is left.
@@ -226,7 +269,7 @@ class Search:
         for factor in (1.0, *_OTHER_PRICES):
             self.price = price * factor
             graph.set_price(self.price)
-            if graph.drop(self._bound()) < _FEW_ARCS:
+            if graph.drop(self._bound()) < _FEW_ARCS or self.effort.is_spent():
                 break
         self.price = price
         return graph.set_price(price) < self._bound()
@@ -258,16 +301,20 @@ class Search:
             return np.ones(len(graph.at), bool)
         variances = least_variance(front, back, budget)
         cheaper = least_variance(front, back, self._cheaper()) <= self.goal.limit
-        costs = [c for c, v in front.complete()[:, :2].tolist() if v <= self.goal.limit]
-        self._note(min(costs, default=budget), variances[0])
+        complete = front.complete()
+        costs = complete[complete[:, paths.VARIANCE] <= self.goal.limit, paths.SPENT]
+        self._note(float(costs.min(initial=budget)), variances[0])
         return (variances < self._better_variance()) | cheaper
 
-    def _note_priced(self, lowest: float) -> None:
+    def _note_priced(self, lowest: float, price: float) -> None:
+        """No better design has a variance + price * cost below `lowest`."""
+        assert self.best is not None
+        lowest = min(lowest, self.best.variance + price * self.best.cost)
         cost = self.goal.floor
-        if self.price > 0:
-            cost = (lowest * (1 - 1e-14) - self.goal.limit) / self.price
+        if price > 0:
+            cost = (lowest * (1 - 1e-14) - self.goal.limit) / price
             cost = math.ceil(cost / self.goal.step) * self.goal.step if self.goal.step else cost
-        self._note(cost, lowest - self.price * self._budget())
+        self._note(cost, lowest - price * self._budget() * (1 + 1e-15))
 
     def _note(self, cost: float, variance: float) -> None:
         """Keep the best lower bounds: on the cost, and on the variance within the budget."""

@@ -16,7 +16,9 @@ from pysurvey.boundaries.problem import Problem
 from pysurvey.compiled import inner, kernel
 
 # The columns of the table. Row i describes cut i, and the class just above it.
-BELOW, SIGNAL, FIRST, SECOND, NOISE = 0, 1, 2, 4, 6
+# LOCAL is a Fenwick tree: an even row i and the next hold the sum and the sum of squares, about the
+# signal of class i, of the `i & -i` classes from i on.
+BELOW, SIGNAL, FIRST, SECOND, LOCAL, NOISE = 0, 1, 2, 4, 6, 7
 
 
 def running_sums(problem: Problem) -> Floats:
@@ -91,6 +93,27 @@ def _accumulate(
             table[new, NOISE], table[new, NOISE + 1] = _add(
                 table[known, NOISE], table[known, NOISE + 1], count * noise[i], 0.0
             )
+    for i in range(classes - classes % 2 - 2, 0, -2):
+        if i + (i & -i) <= classes:
+            table[i, LOCAL], table[i + 1, LOCAL] = _local_sums(table, i, i + (i & -i))
+
+
+@inner
+def _local_sums(table: Floats, a: int, b: int) -> tuple[float, float]:
+    """The sum and the sum of squares between cuts a < b, about the signal of class a."""
+    first = second = 0.0
+    i = a + 1
+    while i < b:
+        span, d = i & -i, table[i, SIGNAL] - table[a, SIGNAL]
+        if span > 1 and i + span <= b:
+            first += table[i, LOCAL]
+            second += table[i + 1, LOCAL] + 2 * d * table[i, LOCAL]
+        else:
+            span = 1
+        first += size_of(table, i, i + span) * d
+        second += size_of(table, i, i + span) * d * d
+        i += span
+    return first, second
 
 
 @inner
@@ -135,9 +158,7 @@ def scatter_of(table: Floats, a: int, b: int) -> float:
     if scatter > 1e-19 * (abs(table[a, SECOND]) + abs(table[b, SECOND])):
         return scatter
     # So did those: a tight cluster far from the median. Sum it about its own first value.
-    first = second = 0.0
-    for i in range(a, b):
-        d = table[i, SIGNAL] - table[a, SIGNAL]
-        first += size_of(table, i, i + 1) * d
-        second += size_of(table, i, i + 1) * d * d
+    if table[a, SIGNAL] == table[b - 1, SIGNAL]:
+        return 0.0
+    first, second = _local_sums(table, a, b)
     return max(second - first * first / size, 0.0)

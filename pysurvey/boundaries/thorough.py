@@ -13,6 +13,7 @@ import numpy as np
 from pysurvey.allocation.rules import WHOLE
 from pysurvey.arrays import Ints
 from pysurvey.boundaries import kozak, optimal, prescribed, starts, walks
+from pysurvey.boundaries.effort import CANDIDATE_STEPS
 from pysurvey.boundaries.problem import Problem, Solution
 from pysurvey.boundaries.scoring import Judge
 from pysurvey.errors import SurveyError
@@ -39,10 +40,11 @@ def solve(
         cuts = _anneal(judge, [*candidates, *starts.usual(problem).values()], settings)
     candidates = [each for each in (cuts, *candidates) if judge.score(each)[0] < math.inf]
     if exponents is None:
-        solutions = [optimal.allocate(problem, each) for each in candidates]
+        solutions = [optimal.allocate(problem, each, CANDIDATE_STEPS) for each in candidates]
         solutions += [free] if free else []
         # The search allocates exactly only if all units cost the same.
         proven &= problem.target.kind == "n" or np.ptp(problem.costs) == 0
+        proven &= not any(each.cautions for each in solutions if each is not free)
     else:
         shares = [prescribed.share(problem, problem.moments(each), rule) for each in candidates]
         solutions = [Solution(c, s.whole) for c, s in zip(candidates, shares, strict=True)]
@@ -50,7 +52,7 @@ def solve(
         raise SurveyError(refusal)
     best = min(solutions, key=problem.rank)
     gap = 0.0 if proven else _gap(problem, best, free)
-    is_cut_short = gap != 0 and time.monotonic() > settings.deadline
+    is_cut_short = gap != 0 and time.monotonic() >= settings.deadline
     caution = "The search stopped at the time limit. This is the best design that it had found."
     return best._replace(gap=gap, cautions=(caution,) * is_cut_short)
 
