@@ -48,6 +48,7 @@ def cumrootf(problem: Problem, strata: int, classes: int | None = None) -> tuple
         )
     low, high = problem.summary.low[0], problem.summary.high[-1]
     edges = low + np.arange(classes) / classes * (high - low)
+    edges[np.abs(edges) < -1e-14 * low] = 0  # Among negative sizes, rounding can miss an edge at 0.
     counts = np.diff(problem.below[problem.cuts_at(edges)], append=problem.below[-1])
     ends = _group(np.sqrt(counts), strata)
     if ends is None:

@@ -6,9 +6,9 @@ import numpy as np
 
 from pysurvey.allocation import rules
 from pysurvey.allocation.rules import Rule
-from pysurvey.arrays import Floats, Ints
+from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.boundaries.problem import Problem, Strata
-from pysurvey.boundaries.scoring import blank_sheet, terms_of
+from pysurvey.boundaries.scoring import blank_sheet, follow_rule, terms_of
 from pysurvey.errors import SurveyError, plural
 
 NEYMAN = (0.5, 0.0, 0.5)
@@ -30,47 +30,42 @@ def rule_of(problem: Problem, exponents: tuple[float, float, float] | None) -> R
 
 def share(problem: Problem, strata: Strata, rule: Rule) -> Shares:
     """Apply the rule. Only in R's way (`Rule.min_sample` 0) can the result miss a target n."""
-    first, sheet, target = (
-        int(problem.take_none),
-        blank_sheet(problem),
-        terms_of(problem, rule).target,
-    )
+    first, sheet, terms = int(problem.take_none), blank_sheet(problem), terms_of(problem, rule)
+    target = terms.target
     sheet[:, [rules.SIZE, rules.MEAN, rules.VARIANCE]] = np.transpose(strata)[first:]
-    if not problem.total(strata) > 0:
-        raise SurveyError(
-            "The anticipated total is not positive, so it has no CV. Check the model."
-        )
     if rule.for_cv:
+        if problem.total(strata) == 0:
+            raise SurveyError("The anticipated total is 0, so it has no CV. Check the model.")
         bias = first * problem.bias_penalty * strata.sizes[0] * strata.means[0]
         target = (target * problem.total(strata)) ** 2 - bias**2
-    outcome = rules.apply_rule(sheet, rule, target)
+    outcome = follow_rule(sheet, terms, target)
     real, whole = (np.append([0] * first, sheet[:, each]) for each in (rules.REAL, rules.WHOLE))
-    take_all = int(sheet[:, rules.TAKEN].sum())
+    taken = np.append([False] * first, sheet[:, rules.TAKEN]) > 0
     if outcome == rules.UNREACHABLE:
         raise SurveyError(problem.unreachable(problem.cv(strata, strata.sizes)))
     if outcome == rules.NO_SHARE:
         raise SurveyError(
             f"The allocation rule ({rule.q1:g}, {rule.q2:g}, {rule.q3:g}) gives a stratum a weight "
-            "of zero or infinity: its mean is not positive, or a power overflows. Use other "
+            "of zero or infinity: its mean is 0, or a power overflows. Use other "
             "exponents, such as Neyman's (0.5, 0, 0.5)."
         )
     as_r = rule.min_sample == 0
     # R gives a sample that its rounding made too large, but none if take-all strata leave no room.
     if outcome == rules.OVERSPENT and not (as_r and whole.any()):
-        raise SurveyError(_overspent(problem, strata, rule, take_all))
+        raise SurveyError(_overspent(problem, strata, rule, taken))
     if outcome == rules.UNDERSPENT and problem.target.kind == "n" and not as_r:
         problem.check_n(int(strata.sizes[first:].sum()))
-    return Shares(real, whole.astype(np.int64), take_all)
+    return Shares(real, whole.astype(np.int64), int(taken.sum()))
 
 
-def _overspent(problem: Problem, strata: Strata, rule: Rule, take_all: int) -> str:
-    (kind, value), sizes = problem.target, strata.sizes
-    least = np.minimum(sizes, max(rule.min_sample, 1))
-    least[len(sizes) - take_all :] = sizes[len(sizes) - take_all :]
+def _overspent(problem: Problem, strata: Strata, rule: Rule, taken: Bools) -> str:
+    (kind, value), sizes, take_all = problem.target, strata.sizes, int(taken.sum())
+    least = np.where(taken, sizes, np.minimum(sizes, max(rule.min_sample, 1)))
     least[: int(problem.take_none)] = 0
     needed = least.sum() + problem.summary.certain_count if kind == "n" else problem.cost(least)
     needs = f"at least {plural(max(rule.min_sample, 1), 'unit')} each"
-    needs += f", the top {take_all} taken whole" * bool(take_all)
+    top = "the top " if taken[len(sizes) - take_all :].all() else ""
+    needs += f", {top}{take_all} taken whole" * bool(take_all)
     needs += " by the allocation rule" * (take_all > rule.take_all)
     if problem.summary.certain_count:
         needs += f", and {plural(problem.summary.certain_count, 'certain unit')}"

@@ -12,6 +12,8 @@ from pysurvey.errors import SurveyError
 from pysurvey.models.one_variable import Factors, Population, SizeModel
 from pysurvey.options import Target
 
+ROUNDING = 1e-14  # A total counts as 0 if it is at most this share of the sum of absolute values.
+
 
 class Summary(NamedTuple):
     """The units that are not certain, in classes of ascending size that no cut divides.
@@ -31,6 +33,11 @@ class Summary(NamedTuple):
     certain_count: int = 0
     certain_signal: float = 0.0  # Their sum.
     scatter: Floats | None = None
+
+    @property
+    def gross(self) -> float:
+        """The total of the signal, without its signs."""
+        return float((self.counts * np.abs(self.signal)).sum() + abs(self.certain_signal))
 
 
 def distinct(x: Floats) -> tuple[Floats, Ints]:
@@ -144,8 +151,24 @@ class Problem:
                 variances[h] += self.factors.noise[h] * noise
         return Strata(sizes, means, variances)
 
+    @cached_property
+    def net_total(self) -> float | None:
+        """The total, if it is negative, zero or a small difference of large sums; else None.
+
+        It is summed once, so that its rounding favours no cuts, and is 0 if it is only rounding.
+        """
+        summary = self.summary
+        if summary.low[0] >= 0 and summary.certain_signal >= 0 and summary.high[-1] > 0:
+            return None
+        net = float((summary.counts * summary.signal).sum() + summary.certain_signal)
+        if net > 0.01 * summary.gross:
+            return None
+        return net if abs(net) > ROUNDING * summary.gross else 0.0
+
     def total(self, strata: Strata) -> float:
         """The anticipated total of Y."""
+        if self.net_total is not None:
+            return self.net_total
         certain = self.factors.certain * self.summary.certain_signal
         return float(strata.sizes @ strata.means + certain)
 
@@ -158,7 +181,9 @@ class Problem:
         return float((sizes * strata.variances[first:]) @ shortfall + bias**2)
 
     def cv(self, strata: Strata, allocation: Ints | Floats) -> float:
-        return float(np.sqrt(self.mean_square_error(strata, allocation)) / self.total(strata))
+        """Relative to the size of the total. If that is 0, the standard error stands in."""
+        error = np.sqrt(self.mean_square_error(strata, allocation))
+        return float(error / (abs(self.total(strata)) or 1))
 
     def cost(self, allocation: Ints) -> float:
         """With no costs given, the sample size."""
@@ -192,9 +217,15 @@ class Problem:
 
 
 def roundest(below: float, above: float) -> float:
-    """The number with the fewest digits that is over `below` and at most `above`."""
+    """The number with the fewest digits that is over `below` and at most `above`.
+
+    Of several it is the least. Zero and what is next to it have no scale, so after those it is
+    the power of ten at which `above` starts.
+    """
     if below < 0 <= above:
         return 0.0
+    if 0 <= below <= 1e-6 * min(above, 1):
+        return float(f"1e{Decimal(repr(float(above))).adjusted()}") or float(above)
     start = Decimal(repr(float(np.nextafter(below, np.inf))))
     for digits in range(1, 18):
         candidate = float(Context(digits, ROUND_CEILING).plus(start))

@@ -13,7 +13,9 @@ from pysurvey.allocation.rules import (
     REAL,
     RESPONSE,
     SIZE,
+    TAKEN,
     VARIANCE,
+    WEIGHT,
     WHOLE,
     Rule,
     apply_rule,
@@ -25,8 +27,8 @@ from pysurvey.boundaries.problem import Problem
 from pysurvey.boundaries.sums import mean_of, noise_of, running_sums, scatter_of, size_of
 from pysurvey.compiled import inner, kernel
 
-# Two more columns of the sheet, for the factors of the model.
-MEAN_FACTOR, NOISE_FACTOR = rules.COLUMNS, rules.COLUMNS + 1
+# More columns of the sheet: the factors of the model, and two to sort its rows by and back.
+MEAN_FACTOR, NOISE_FACTOR, FRACTION, PLACE = range(rules.COLUMNS, rules.COLUMNS + 4)
 
 # The criterion (a cost, or a CV) with whole samples and with real-valued ones, and the CV.
 Score = tuple[float, float, float]
@@ -37,6 +39,7 @@ class Terms(NamedTuple):
     """The numbers of a problem that kernels need.
 
     `target` is a CV, or what is left to spend. If `free`, samples are the best, not the rule's.
+    A `scale` above 0 stands for the total in a CV.
     """
 
     rule: Rule
@@ -50,6 +53,8 @@ class Terms(NamedTuple):
     bias_penalty: float
     certain_total: float
     certain_cost: float
+    scale: float
+    has_negatives: bool
 
 
 class Judge(NamedTuple):
@@ -71,7 +76,7 @@ class Judge(NamedTuple):
 
 
 def blank_sheet(problem: Problem) -> Floats:
-    sheet, first = np.zeros((problem.strata, NOISE_FACTOR + 1)), int(problem.take_none)
+    sheet, first = np.zeros((problem.strata, PLACE + 1)), int(problem.take_none)
     sheet[:, RESPONSE] = problem.response
     sheet[:, PRICE] = 1 if problem.target.kind == "n" else problem.costs
     sheet[:, MEAN_FACTOR] = problem.factors.mean[first:]
@@ -94,6 +99,8 @@ def terms_of(problem: Problem, rule: Rule) -> Terms:
         bias_penalty=float(problem.bias_penalty),
         certain_total=float(problem.factors.certain * problem.summary.certain_signal),
         certain_cost=float(certain_cost),
+        scale=0.0 if problem.net_total is None else abs(problem.net_total) or 1.0,
+        has_negatives=bool(problem.summary.low[0] < 0),
     )
 
 
@@ -121,15 +128,48 @@ def describe(table: Floats, sheet: Floats, terms: Terms, cuts: Ints) -> tuple[fl
 
 
 @kernel
+def follow_rule(sheet: Floats, terms: Terms, target: float) -> int:
+    """`apply_rule`, which takes the largest units to be at the top, for sizes of either sign.
+
+    With negative sizes a stratum weighs by the size of its mean, and those with the highest
+    sampling fractions are the ones that become take-all.
+    """
+    if not terms.has_negatives:
+        return apply_rule(sheet, terms.rule, target)
+    some = len(sheet) - terms.rule.take_all
+    for h in range(len(sheet)):
+        sheet[h, MEAN] = abs(sheet[h, MEAN])
+    outcome = apply_rule(sheet, terms.rule, target)
+    if some > 1 and sheet[some - 1, TAKEN]:
+        for h in range(some):
+            sheet[h, FRACTION], sheet[h, PLACE] = sheet[h, WEIGHT] / sheet[h, SIZE], h
+        _sort_rows(sheet, some, FRACTION)
+        outcome = apply_rule(sheet, terms.rule, target)
+        _sort_rows(sheet, some, PLACE)
+    return outcome
+
+
+@inner
+def _sort_rows(sheet: Floats, count: int, by: int) -> None:
+    for h in range(1, count):
+        while h > 0 and sheet[h - 1, by] > sheet[h, by]:
+            for column in range(sheet.shape[1]):
+                sheet[h - 1, column], sheet[h, column] = sheet[h, column], sheet[h - 1, column]
+            h -= 1
+
+
+@kernel
 def score(table: Floats, sheet: Floats, terms: Terms, cuts: Ints) -> Score:
     """Leaves the design in the sheet. The cuts may be any integers."""
     total, bias = describe(table, sheet, terms, cuts)
+    if terms.scale and not math.isnan(total):
+        total = terms.scale
     if not total > 0:
         return NO_DESIGN
     rule = terms.rule
     target = (terms.target * total) ** 2 - bias**2 if rule.for_cv else terms.target
     outcome = (
-        allocate_freely(sheet, rule, target) if terms.free else apply_rule(sheet, rule, target)
+        allocate_freely(sheet, rule, target) if terms.free else follow_rule(sheet, terms, target)
     )
     done = outcome == rules.DONE or (outcome == rules.UNDERSPENT and not terms.spend_all)
     for h in range(len(sheet)):

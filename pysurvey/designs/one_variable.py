@@ -66,7 +66,7 @@ class Assumptions(Record):
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class _SizeDesign(StratifiedDesign):
     by: str
-    cv: float
+    cv: float | None
     cost: float | None = None
     convention: str = "default"
     model: str | None = None
@@ -75,6 +75,7 @@ class _SizeDesign(StratifiedDesign):
         of = f"the size measure {quoted(self.by)} itself, since no model was given"
         if self.model:
             of = f"the study variable under the model {self.model}"
+        cv = "none, as the total is 0" if self.cv is None else percent(self.cv)
         method = f"{self.method}, {proof(self.gap)}"
         if self.method == "given":
             method = "boundaries as given"
@@ -83,7 +84,7 @@ class _SizeDesign(StratifiedDesign):
             ("Method", method),
             ("Sample", f"n = {self.n:,} of {self.sizes.sum():,} units"),
             *([("Cost", rounded(self.cost))] if self.cost is not None else []),
-            ("Anticipated CV", f"{percent(self.cv)}, for {of}"),
+            ("Anticipated CV", f"{cv}, for {of}"),
             *([("Note", _LONELY)] if ((self.allocation == 1) & (self.sizes > 1)).any() else []),
         ]
 
@@ -93,7 +94,8 @@ class BoundaryDesign(_SizeDesign):
     """Strata cut at `boundaries` of the column `by`.
 
     A take-none stratum comes first. The `certain` units (ids, or row positions from 0 if there is
-    no id) form a last stratum of their own. `means` and `deviations` are anticipated.
+    no id) form a last stratum of their own. `means` and `deviations` are anticipated. `cv` is
+    relative to the size of the total, and None if that is 0.
     """
 
     kind = "boundaries"
@@ -166,12 +168,15 @@ class DomainDesign(_SizeDesign):
         return {label: part.boundaries for label, part in self._domains}
 
     @property
-    def domain_cv(self) -> Mapping[Label, float]:
+    def domain_cv(self) -> Mapping[Label, float | None]:
         return {label: part.cv for label, part in self._domains}
 
     @property
     def table(self) -> pd.DataFrame:
-        tables = [part.table.assign(domain=label, cv=part.cv) for label, part in self._domains]
+        tables = [
+            part.table.assign(domain=label, cv=np.nan if part.cv is None else part.cv)
+            for label, part in self._domains
+        ]
         table = pd.concat(tables, ignore_index=True).assign(stratum=self._labels)
         return table[["stratum", "domain", *table.columns.drop(["stratum", "domain"])]]
 

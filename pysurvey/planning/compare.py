@@ -14,7 +14,7 @@ from pysurvey.frames.census import Reads
 from pysurvey.frames.sizes import named_units, size_tables
 from pysurvey.frames.source import Source, as_source
 from pysurvey.options import Target, choice
-from pysurvey.planning.one_variable import make_design, solve_domains
+from pysurvey.planning.one_variable import make_design, solve_domains, standard_error
 from pysurvey.planning.request import Request, as_list
 from pysurvey.planning.stratify import size_columns
 from pysurvey.progress import announce
@@ -31,7 +31,8 @@ class Comparison:
     """`table` has a row for each number of strata and method.
 
     ``excess`` is relative to the first method with as many strata: in n (or cost) for a CV
-    target, and otherwise in the CV. A method that gives no design says why in ``note``.
+    target, and otherwise in the CV. A method that gives no design says why in ``note``. A total
+    of 0 has no CV, and the table then has its standard error, ``se``.
     """
 
     table: pd.DataFrame
@@ -51,12 +52,13 @@ class Comparison:
         return to_json({"by": self.by, "target": str(self.target), "table": rows})
 
     def _facts(self) -> list[tuple[str, str]]:
-        measure = "cost" if "cost" in self.table else "n"
+        measure = _measure(self.table, self.target)
+        name = {"cv": "CV", "se": "standard error"}.get(measure, measure)
         base = "the grid" if "shape" in self.table else "the optimum"
         return [
             ("Target", str(self.target)),
             ("CV of", self.subject),
-            ("Excess", f"in {measure if self.target.kind == 'cv' else 'CV'}, over {base}"),
+            ("Excess", f"in {name}, over {base}"),
         ]
 
     def __repr__(self) -> str:
@@ -117,8 +119,7 @@ def compare(
     request = Request(**{target.kind: target.value}, **options)
     counts = as_list(range(2, 9) if strata is None else strata)
     table = method_table(source, reads, request, certain, counts, ["optimal", *chosen])
-    measure = "cv" if target.kind != "cv" else "cost" if "cost" in table else "n"
-    values = table[measure].astype(float)
+    values = table[_measure(table, target)].astype(float)
     optimum = values.where(table["method"] == "optimal").groupby(table["strata"]).transform("max")
     excess = (values / optimum - 1).mask(values == optimum, 0.0).round(12) + 0.0
     table.insert(len(table.columns) - 1, "excess", excess)
@@ -126,6 +127,13 @@ def compare(
     if request.model is not None:
         subject = f"the study variable under the model {request.model}"
     return Comparison(table, target, reads.numbers[0], subject)
+
+
+def _measure(table: pd.DataFrame, target: Target) -> str:
+    """The column in which the methods compete."""
+    if target.kind == "cv":
+        return "cost" if "cost" in table else "n"
+    return "se" if "se" in table else "cv"
 
 
 def method_table(
@@ -146,12 +154,15 @@ def method_table(
             row = {"strata": strata, "method": method}
             try:
                 own = replace(request, strata=strata, method=method).for_method()
-                design = make_design(solve_domains(tables, own, reads.numbers[0]), reads, None)
+                solved = solve_domains(tables, own, reads.numbers[0])
             except SurveyError as refusal:
                 refusals.append(refusal)
                 rows.append({**row, "note": str(refusal)})
                 continue
+            design = make_design(solved, reads, None)
             figures = {name: getattr(design, name) for name in ("n", "cost", "cv", "gap")}
+            if design.cv is None:
+                figures["se"] = standard_error(solved)
             rows.append({**row, **figures, "note": " ".join(design.warnings)})
     if len(refusals) == len(rows):
         raise (
@@ -163,10 +174,11 @@ def method_table(
         "n",
         *["cost"] * (request.costs is not None),
         "cv",
+        *["se"] * any("se" in row for row in rows),
         "gap",
         "note",
     ]
-    return pd.DataFrame(rows, columns=columns).astype({"n": "Int64", "gap": float})
+    return pd.DataFrame(rows, columns=columns).astype({"n": "Int64", "cv": float, "gap": float})
 
 
 def _with_second(

@@ -10,7 +10,7 @@ import numpy as np
 
 from pysurvey.boundaries import methods
 from pysurvey.boundaries.methods import Controls
-from pysurvey.boundaries.problem import Problem, Solution, Summary, summarize
+from pysurvey.boundaries.problem import ROUNDING, Problem, Solution, Summary, summarize
 from pysurvey.designs.one_variable import Assumptions, BoundaryDesign, DomainDesign, Histogram
 from pysurvey.designs.wording import exact
 from pysurvey.errors import SurveyError, listing, plural, quoted
@@ -83,14 +83,10 @@ def checked_problem(request: Request, summary: Summary, by: str) -> Problem:
         raise SurveyError("Every unit is certain, so there is nothing to stratify. Name fewer.")
     problem = request.problem(summary)
     low, high = summary.low[0], summary.high[-1]
-    total = (summary.counts * summary.signal).sum() + summary.certain_signal
-    noise = 0 if low >= 0 else 1e-14 * (summary.counts * np.abs(summary.signal)).sum()
-    if total <= noise:
-        raise SurveyError(
-            f"The total of {quoted(by)} is {'zero' if total >= -noise else f'negative ({total:g})'}"
-            ", so it has no CV. Stratify on a measure with a positive total."
-        )
-    if total < 1e-100:
+    total = problem.net_total
+    if problem.target.kind == "cv" and request.cv_needs_positive_total and total is not None:
+        _check_positive(total, by)
+    if (low or high) and summary.gross < 1e-100:
         raise SurveyError(
             f"The values of {quoted(by)} are too small to square. Use a smaller unit."
         )
@@ -100,6 +96,14 @@ def checked_problem(request: Request, summary: Summary, by: str) -> Problem:
             "or more. Leave out take_none=True, or stratify on absolute values."
         )
     return problem
+
+
+def _check_positive(total: float, by: str) -> None:
+    if total <= 0:
+        raise SurveyError(
+            f"The total of {quoted(by)} is {f'negative ({total:g})' if total else 'zero'}, and a "
+            "target CV needs a positive total. Give n= or budget=, or stratify on absolute values."
+        )
 
 
 def solve(request: Request, problem: Problem, controls: Controls) -> Solution:
@@ -152,15 +156,23 @@ def make_design(
     )
 
 
-def _overall_cv(solved: Mapping[Any, Solved]) -> float:
-    """The domains' variances add, and so do their biases."""
-    variance = bias = total = 0.0
+def standard_error(solved: Mapping[Any, Solved]) -> float:
+    """That of the whole total. The domains' variances add, and so do their biases."""
+    variance = bias = 0.0
     for _, problem, solution, _ in solved.values():
         strata = problem.moments(solution.cuts)
         variance += replace(problem, bias_penalty=0).mean_square_error(strata, solution.allocation)
         bias += problem.take_none * problem.bias_penalty * strata.sizes[0] * strata.means[0]
-        total += problem.total(strata)
-    return float(np.sqrt(variance + bias**2) / total)
+    return float(np.sqrt(variance + bias**2))
+
+
+def _overall_cv(solved: Mapping[Any, Solved]) -> float | None:
+    total = gross = 0.0
+    for _, problem, solution, _ in solved.values():
+        own, summary = problem.total(problem.moments(solution.cuts)), problem.summary
+        total += own
+        gross += abs(own) if summary.low[0] >= 0 else summary.gross
+    return standard_error(solved) / abs(total) if abs(total) > ROUNDING * gross else None
 
 
 def _boundary_design(solved: Solved, reads: Reads) -> BoundaryDesign:
@@ -177,7 +189,7 @@ def _boundary_design(solved: Solved, reads: Reads) -> BoundaryDesign:
         sizes=np.array([*strata.sizes, *extra], np.int64),
         allocation=np.array([*solution.allocation, *extra], np.int64),
         by=reads.numbers[0],
-        cv=problem.cv(strata, solution.allocation),
+        cv=problem.cv(strata, solution.allocation) if problem.total(strata) else None,
         cost=None if request.costs is None else problem.cost(solution.allocation),
         convention=request.convention,
         model=request.model and (f"{model} ({model.fit})" if model.fit else str(model)),

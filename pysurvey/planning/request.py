@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,8 @@ _METHODS_OF = {
 @dataclass(frozen=True, kw_only=True)
 class Request:
     """The options of `stratify` as the user gave them, for one domain."""
+
+    cv_needs_positive_total: ClassVar[bool] = True
 
     strata: Any = None
     cv: Any = None

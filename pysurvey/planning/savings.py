@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pysurvey.boundaries.problem import ROUNDING
 from pysurvey.designs.base import Design
 from pysurvey.designs.one_variable import BoundaryDesign, DomainDesign
 from pysurvey.errors import SurveyError
@@ -17,6 +18,12 @@ from pysurvey.planning.request import Request
 
 _COLUMNS = ["method", "n", "cv", "saving", "note"]
 _SIMPLE = "simple random sampling"
+
+
+class _SamePrecision(Request):
+    """Its CV is copied from a design, and so is relative to the size of the total."""
+
+    cv_needs_positive_total = False
 
 
 def savings(design: Design, frame: Any) -> pd.DataFrame:
@@ -37,7 +44,8 @@ def _against_rules(design: BoundaryDesign | DomainDesign, source: InMemory) -> l
     """Under the design's own assumptions, with as many strata."""
     parts = design.parts if isinstance(design, DomainDesign) else (design,)
     known = parts[0].assumptions
-    if known is None or not all(0 < part.cv < 1 for part in parts):
+    cvs = [part.cv or 0.0 for part in parts]
+    if known is None or not all(0 < cv < 1 for cv in cvs):
         return []
 
     def by_domain(values: list[Any]) -> Any:
@@ -48,19 +56,19 @@ def _against_rules(design: BoundaryDesign | DomainDesign, source: InMemory) -> l
     model = getattr(models, known.model)(**parameters) if known.model else None
     is_uniform = np.ptp(known.response_rates) == 0
     shared: dict[str, Any] = {
-        "cv": by_domain([part.cv * (1 + 1e-9) for part in parts]),
+        "cv": by_domain([cv * (1 + 1e-9) for cv in cvs]),
         "convention": design.convention,
         "model": model,
         "response_rates": known.response_rates[0] if is_uniform else known.response_rates,
     }
     strata = by_domain([len(part.boundaries) + 1 - part.take_none for part in parts])
-    rules = Request(**shared, min_per_stratum=known.min_per_stratum, take_all=known.take_all)
+    rules = _SamePrecision(**shared, min_per_stratum=known.min_per_stratum, take_all=known.take_all)
     methods = [method for method in ("cumrootf", "geometric") if method != design.method]
     certain = [unit for part in parts for unit in part.certain]
     rows: list[dict[str, Any]] = []
     for request, units, count, names in (
         (rules, certain, strata, methods),
-        (Request(**shared), None, 1, ["optimal"]),
+        (_SamePrecision(**shared), None, 1, ["optimal"]),
     ):
         try:
             table = method_table(source, design._reads, request, units, [count], names)
@@ -82,8 +90,9 @@ def _against_simple(design: Design, source: InMemory) -> list[dict[str, Any]]:
         except SurveyError:  # The frame does not have this variable for every unit.
             continue
         spread = len(y) * y.var(ddof=1) if len(y) > 1 else 0.0
-        if y.sum() > 0 and variance > 1e-12 * spread > 0:
+        if variance > 1e-12 * spread > 0:
             needed = math.ceil(len(y) * spread / (variance + spread) * (1 - 1e-12))
-            cv = math.sqrt(spread * (len(y) / needed - 1)) / y.sum()
+            error, total = math.sqrt(spread * (len(y) / needed - 1)), abs(y.sum())
+            cv = error / total if total > ROUNDING * np.abs(y).sum() else math.nan
             rows.append({"method": _SIMPLE, "n": needed, "cv": cv, "note": f"for {name}"})
     return rows

@@ -64,6 +64,7 @@ def stratify(
         The number of sampled strata, up to 30.
     cv, n, budget
         The target; give one. A CV is 0.02 or "2%". A budget needs `costs`.
+        Only a CV needs a positive total.
     method
         "optimal", "cumrootf", "geometric", "sethi" or "kozak".
     boundaries

@@ -101,10 +101,11 @@ def test_the_best_reachable_cv_is_named_and_is_reachable(method):
     with pytest.raises(ps.SurveyError, match="cannot be reached") as refusal:
         ps.stratify(X, cv=0.001, **options)
     best = float(str(refusal.value).rpartition(">= ")[2].rstrip("."))
-    if method != "sethi":  # Which need not converge there.
-        assert 0.99 * best < ps.stratify(X, cv=best, **options).cv <= best
+    if method == "sethi":  # It need not converge there, and names the best CV of any strata.
+        options["method"] = "optimal"
+    assert 0.99 * best < ps.stratify(X, cv=best, **options).cv <= best
 
 
 def test_a_rule_that_gives_a_varied_stratum_no_weight_is_refused():
     with pytest.raises(ps.SurveyError, match="weight of zero"):
-        ps.stratify([-3, -2, -1, 10, 20, 30], boundaries=[0], cv=0.1, allocation="power")
+        ps.stratify([-3, 1, 2, 10, 20, 30], boundaries=[5], cv=0.1, allocation="power")

@@ -35,9 +35,9 @@ def frontier(
     costs=1.0,
     model=None,
 ):
-    """The least CV at each cost that some design has."""
+    """The least CV at each cost that some design has; if the total is 0, the standard error."""
     mean, noise = unit_moments(x, x, model)
-    total, order = mean.sum(), np.delete(np.arange(len(x)), list(certain))
+    total, order = abs(mean.sum()) or 1, np.delete(np.arange(len(x)), list(certain))
     order = order[np.argsort(x[order])]
     x, mean, noise = x[order], mean[order], noise[order]
     rates, costs = np.broadcast_to(response_rates, strata), np.broadcast_to(costs, strata)

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pysurvey as ps
+from pysurvey.boundaries.blocks import Blocks
 from pysurvey.boundaries.problem import distinct, roundest
 from tests.optimal import brute
 
@@ -73,6 +74,43 @@ def test_boundaries_are_as_round_as_they_can_be():
     assert [roundest(*pair) for pair in [(98, 113), (100, 101), (0.27, 0.31)]] == [100, 101, 0.3]
 
 
+@pytest.mark.parametrize(
+    ("below", "above", "boundary"),
+    [
+        (0, 100, 100),
+        (-0.0, 37, 10),
+        (0, 0.052, 0.01),
+        (0, 3e-80, 1e-80),
+        (0, 7.5e90, 1e90),
+        (0.1 + 0.2 - 0.3, 250, 100),
+        (1e-300, 2.5, 1),
+        (2.5e-80, 7e-80, 3e-80),
+        (41, 1e15, 50),
+        (-250, 0, 0),
+        (-250, 13, 0),
+        (-250, -1e-17, -200),
+        (-7.5e90, -6.5e90, -7e90),
+    ],
+)
+@pytest.mark.parametrize("method", ["optimal", "kozak"])
+def test_boundaries_are_round_on_the_scale_of_the_sizes(below, above, boundary, method):
+    design = ps.stratify([below] * 50 + [above] * 50, strata=2, n=10, method=method)
+    assert (design.boundaries.tolist(), design.sizes.tolist()) == ([boundary], [50, 50])
+
+
+def test_the_grid_and_study_variables_get_round_boundaries_after_zeros():
+    frame = pd.DataFrame({"x": [0, 100] * 50, "z": [0] * 50 + [0.37] * 50, "y": range(100)})
+    grid = ps.stratify_grid(frame, "x", "z", strata=(2, 2), n=12, study="y")
+    assert [each.tolist() for each in grid.boundaries] == [[100], [0.1]]
+    assert ps.stratify(frame, "x", strata=2, n=12, study="y").boundaries.tolist() == [100]
+
+
+def test_a_class_edge_at_zero_is_zero():
+    x = np.r_[np.linspace(-0.1, -0.01, 100), np.linspace(0, 0.2, 50)]
+    design = ps.stratify(x, strata=2, n=20, method="cumrootf", classes=3)
+    assert (design.boundaries.tolist(), design.sizes.tolist()) == ([0], [100, 50])
+
+
 def test_a_cv_copied_from_a_design_gives_that_design():
     by_n = ps.stratify(SKEWED, strata=5, n=150)
     assert ps.stratify(SKEWED, strata=5, cv=by_n.cv).n == 150
@@ -89,11 +127,18 @@ def test_a_census_has_no_variance():
 
 
 @pytest.mark.parametrize("target", [{"n": 400}, {"cv": 0.002}])
-def test_a_time_limit_gives_a_design_with_a_true_gap(target):
+def test_a_time_limit_gives_a_design_with_a_true_gap(target, monkeypatch):
+    def unsplit(problem, lowest, highest):
+        """One block for each cut: a round on these cannot be a proof, however good the solver."""
+        top = len(problem.summary.counts)
+        start, end = np.r_[0, lowest, top], np.r_[0, highest, top]
+        return Blocks.of(np.arange(len(start)), start, end)
+
     x = np.random.default_rng(1).lognormal(0, 1.5, 30_000)
+    best = ps.stratify(x, strata=8, **target)
+    monkeypatch.setattr("pysurvey.boundaries.optimal.first_blocks", unsplit)
     with pytest.warns(ps.SurveyWarning, match="time limit"):
         hurried = ps.stratify(x, strata=8, time_limit=0, **target)
-    best = ps.stratify(x, strata=8, **target)
     assert hurried.gap > 0
     assert hurried.cv <= target.get("cv", 1)
     assert best.n <= hurried.n <= best.n * (1 + hurried.gap)
@@ -156,6 +201,7 @@ def with_value(column, value):
     return FIRMS.assign(**{column: FIRMS[column].astype(object).mask(FIRMS.index == 16, value)})
 
 
+BY_CV = {"n": None, "cv": 0.1}
 REFUSALS = [
     (with_value("x", None), {}, r'"x" is missing in 1 row \(row 17, index 16\)'),
     (with_value("x", np.inf), {}, r'"x" is infinite.*row 17'),
@@ -165,9 +211,10 @@ REFUSALS = [
     (with_value("id", " "), {"id": "id"}, r'"id" is missing.*row 17'),
     (with_value("region", None), {"within": "region", "n": None, "cv": 0.1}, '"region" is missing'),
     (FIRMS.assign(x=FIRMS.index % 2), {}, "2 distinct values cannot fill 3 strata"),
-    (FIRMS.assign(x=0), {}, 'total of "x" is zero'),
-    (FIRMS.assign(x=np.tile([0.1, 0.2, -0.3], 200)), {}, 'total of "x" is zero'),
-    (FIRMS.assign(x=-FIRMS["x"]), {}, "is negative"),
+    (FIRMS.assign(x=0), BY_CV, 'total of "x" is zero'),
+    (FIRMS.assign(x=np.tile([0.1, 0.2, -0.3], 200)), BY_CV, 'total of "x" is zero'),
+    (FIRMS.assign(x=-FIRMS["x"]), BY_CV, "is negative.*Give n= or budget="),
+    (FIRMS.assign(x=-1e-110 * FIRMS["x"]), {}, "too small to square"),
     (FIRMS.rename(columns={"x": "xx"}), {}, 'Did you mean "xx"'),
     (FIRMS.iloc[:0], {}, "no rows"),
     (FIRMS, {"n": 5}, "n=5 is too small.*n >= 6"),
