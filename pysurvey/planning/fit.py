@@ -9,6 +9,7 @@ from pysurvey.arrays import Floats
 from pysurvey.errors import SurveyError, plural, quoted, warn
 from pysurvey.frames.columns import numbers, refuse_rows
 from pysurvey.frames.source import as_source
+from pysurvey.models import ratio_fit
 from pysurvey.models.one_variable import LogLinearModel, RatioModel
 from pysurvey.options import choice
 
@@ -26,8 +27,7 @@ def fit_model(
         Units with both variables. Rows without the study variable are left out, with a warning.
     kind
         "loglinear" regresses log y on log x; the share of rows with y > 0 is the survival rate.
-        "linear" fits y = beta x + e with Var(e) = sigma2 x^gamma, by turns: weighted least
-        squares for beta, and a log-link regression of the squared residuals for the variance.
+        "linear" fits y = beta x + e with Var(e) = sigma2 x^gamma, by normal likelihood.
     weights
         A column of sampling weights, if the pilot was not drawn with equal probabilities.
 
@@ -38,7 +38,9 @@ def fit_model(
     (1.0, 0.04)
     """
     choice("kind", kind, ("loglinear", "linear"))
-    part = as_source(pilot).whole("Fitting a model")
+    source = as_source(pilot)
+    by, study, weights = source.name(by), source.name(study), weights and source.name(weights)
+    part = source.whole("Fitting a model")
     y = numbers(part, study, allow_missing=True)
     known = ~np.isnan(y)
     columns = {
@@ -60,7 +62,8 @@ def fit_model(
         )
     if not known.all():
         warn(f"The fit leaves out {plural(int((~known).sum()), 'row')} with no {quoted(study)}.")
-    model = (_log_linear if kind == "loglinear" else _linear)(x, y, w / w.mean())
+    w = w / w.mean()
+    model = _log_linear(x, y, w) if kind == "loglinear" else _linear(x, y, w, study)
     return replace(model, fit=f"fitted to {len(x):,} rows of {quoted(study)}, {model.fit}")
 
 
@@ -81,36 +84,28 @@ def _log_linear(x: Floats, y: Floats, weights: Floats) -> LogLinearModel:
     )
 
 
-def _linear(x: Floats, y: Floats, weights: Floats) -> RatioModel:
-    from statsmodels.genmod.families import Gamma, links
-    from statsmodels.genmod.generalized_linear_model import GLM
-    from statsmodels.regression.linear_model import WLS
-
-    middle = np.exp(np.log(x).mean())
-    design = np.column_stack([np.ones(len(x)), np.log(x / middle)])
-    gamma, level = 1.0, 0.0
-    for _ in range(100):
-        fit = WLS(y, x, weights * (x / middle) ** -gamma).fit()
-        squares = fit.resid**2
-        if squares.max() <= 1e-24 * (y**2).max():  # A perfect fit has no variance to model.
-            break
-        scale = np.exp(np.log(squares[squares > 0]).mean())
-        response = np.maximum(squares / scale, 1e-12)
-        spread = GLM(response, design, Gamma(links.Log()), var_weights=weights).fit(maxiter=500)
-        previous, gamma = gamma, float(spread.params[1])
-        level = scale * np.exp(spread.params[0]) * len(x) / (len(x) - 1)
-        if abs(gamma - previous) < 1e-6:
-            break
-    else:
-        raise SurveyError('The linear model does not settle on this pilot. Try kind="loglinear".')
-    if fit.params[0] <= 0:
-        raise SurveyError(
-            f"The fitted slope is {fit.params[0]:.3g}, so the anticipated total has no CV. "
-            "Choose a size measure that grows with the study variable."
+def _linear(x: Floats, y: Floats, weights: Floats, study: str) -> RatioModel:
+    fit = ratio_fit.most_likely(x, y, weights)
+    if fit is None or fit.beta <= 0:
+        why = "has no maximum" if fit is None else "is greatest at a slope of 0 or less"
+        fit = ratio_fit.at_gamma(x, y, weights, 1.0)
+        if fit.beta <= 0:
+            raise SurveyError(
+                f"The fitted slope is {fit.beta:.3g}, so the anticipated total has no CV. "
+                "Choose a size measure that grows with the study variable."
+            )
+        warn(
+            f"The likelihood of the linear model for {quoted(study)} {why}, as when the smallest "
+            "units all have 0. So gamma is set to 1, and beta is the ratio of the totals."
         )
-    return RatioModel(
-        beta=float(fit.params[0]),
-        sigma2=float(level / middle**gamma),
-        gamma=gamma,
-        fit=f"SE of beta {fit.bse[0]:.2g}",
-    )
+    about = f"SE of beta {fit.beta_se:.2g}"
+    share = weights @ y / (fit.beta * (weights @ x))
+    if not 0.8 <= share <= 1.25:
+        about += f", their total is {share:.2g} times the model's"
+    if not 0.25 <= share <= 4:
+        warn(
+            f"The pilot's total of {quoted(study)} is {share:.2g} times the linear model's, so "
+            "the CVs that it anticipates will be far off. The variable is not proportional to the "
+            'size: try kind="loglinear", or another size measure.'
+        )
+    return RatioModel(beta=fit.beta, sigma2=fit.sigma2, gamma=fit.gamma, fit=about)

@@ -8,7 +8,7 @@ import numpy as np
 
 from pysurvey.arrays import Floats
 from pysurvey.designs.grid import GridFit
-from pysurvey.errors import SurveyError, plural, quoted
+from pysurvey.errors import SurveyError, plural, quoted, warn
 from pysurvey.models.two_variable import LinearModel
 
 NOISE_FORMS = ("auto", "constant", "product", "power")
@@ -16,6 +16,8 @@ _LEAST_ROWS = 5
 _LEAST_ROWS_FOR_POWERS = 12
 _MOST_ROWS_FOR_POWERS = 10_000
 _MOST_POWER = 4.0
+_PERFECT = 1e-20  # A fit that leaves this share of the variance has no noise to model.
+_LEVEL = 1e-4  # Where the deviance of a row is less steep, the powers have settled.
 
 
 @dataclass(frozen=True)
@@ -78,8 +80,13 @@ def fit_linear(
     data = _Data(np.column_stack([np.ones(len(y)), (points - centre) / spread]), logs - middle, y)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # Of a perfect fit, which is as good as any other here.
-        form, powers = _choose(data, form, product=not shifts.any())
+        asked, (form, powers) = form, _choose(data, form, product=not shifts.any())
         result = data.weighted(powers)
+    if asked not in ("auto", form) and result.scale >= _PERFECT * y.var():
+        warn(
+            f"The powers in the variance of {quoted(study)} do not settle on these rows, so "
+            f"noise_form={quoted(form)} is used. More rows may help."
+        )
     back = np.diag([1, *1 / spread])
     back[0, 1:] = -centre / spread
     coefficients = back @ result.params
@@ -130,10 +137,10 @@ def _choose(data: _Data, form: str, product: bool) -> tuple[str, Floats]:
     if len(data.y) > _MOST_ROWS_FOR_POWERS:
         order = np.lexsort(data.terms.T[:0:-1])[:: -(-len(data.y) // _MOST_ROWS_FOR_POWERS)]
         data = _Data(*(each[order] for each in data))
-    if data.weighted(forms["constant"]).scale < 1e-20 * data.y.var():
+    if data.weighted(forms["constant"]).scale < _PERFECT * data.y.var():
         return "constant", forms["constant"]
-    if len(data.y) >= _LEAST_ROWS_FOR_POWERS:
-        forms["power"] = _powers(data)
+    if len(data.y) >= _LEAST_ROWS_FOR_POWERS and (powers := _powers(data)) is not None:
+        forms["power"] = powers
 
     def bic(name: str) -> float:
         result = data.weighted(forms[name])
@@ -142,12 +149,12 @@ def _choose(data: _Data, form: str, product: bool) -> tuple[str, Floats]:
             return np.inf
         return -2 * result.llf + 2 * np.log(len(data.y)) * (name == "power")
 
-    form = min(forms, key=bic) if form == "auto" else form
+    form = form if form in forms else min(forms, key=bic)
     return form, forms[form]
 
 
-def _powers(data: _Data) -> Floats:
-    """The powers of x and z in eta with the greatest normal likelihood."""
+def _powers(data: _Data) -> Floats | None:
+    """The powers of x and z in eta with the greatest normal likelihood, if the search settles."""
     from scipy.optimize import minimize
 
     def deviance(powers: Floats) -> tuple[float, Floats]:
@@ -155,5 +162,13 @@ def _powers(data: _Data) -> Floats:
         shares = result.wresid**2 / result.ssr
         return -2 * result.llf / len(data.y), data.logs.mean(axis=0) - shares @ data.logs
 
-    bounds = [(-_MOST_POWER, _MOST_POWER)] * 2
-    return minimize(deviance, np.full(2, 0.5), jac=True, method="L-BFGS-B", bounds=bounds).x
+    powers, bounds = np.full(2, 0.5), [(-_MOST_POWER, _MOST_POWER)] * 2
+    # The search stops when a step gains little, which may be far from the maximum.
+    for options in ({}, *[{"ftol": 0, "gtol": _LEVEL / 100}] * 5):
+        powers = minimize(
+            deviance, powers, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        ).x
+        downhill = np.clip(powers - deviance(powers)[1], *bounds[0]) - powers
+        if np.abs(downhill).max() <= _LEVEL:
+            return powers
+    return None
