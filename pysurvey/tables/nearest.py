@@ -15,6 +15,8 @@ from pysurvey.errors import SurveyError
 from pysurvey.tables.limits import Limits, edge_values
 
 _MOST_STEPS = 2000
+_MOST_TURNS = 50
+_MOST_IDLE, _NEAR = 40, 1e-7  # So many steps, this near the end, that gain little are a stall.
 _TOLERANCE = 2e-13  # As a share of n. `rounding.decompose` forgives five times as much.
 
 
@@ -42,20 +44,24 @@ class _Network:
         net[-2:] -= self.n, -self.n
         return net
 
-    def balanced(self, tension: Floats) -> Floats:
-        """The tensions under which as much leaves each node as enters it."""
-        previous = np.inf
+    def balanced(self, tension: Floats) -> tuple[Floats, bool]:
+        """The tensions under which as much leaves each node as enters it, and if they were found.
+
+        Otherwise rounding has stopped the progress, and these are the best that were met.
+        """
+        previous, best, idle = np.inf, (np.inf, tension), 0
         for _ in range(_MOST_STEPS):
             flows, slopes = self.flows(tension)
             imbalance = self.imbalance(flows)
             error = np.abs(imbalance).max() / self.n
             if error <= 1e-15 or previous / 2 <= error <= _TOLERANCE:
-                return tension
+                return tension, True
+            idle = (idle + 1) * (best[0] / 2 < error and best[0] < _NEAR)
+            best = (error, tension) if error < best[0] else best
+            if idle > _MOST_IDLE:
+                break
             tension, previous = self._along(tension, self._newton(slopes, imbalance)), error
-        raise SurveyError(
-            "No expected allocation could be fitted to these bounds. Widen them, or use a measure "
-            "that varies less."
-        )
+        return best[1], False
 
     def _newton(self, slopes: Floats, imbalance: Floats) -> Floats:
         from scipy.sparse import csc_array
@@ -89,12 +95,19 @@ def nearest(limits: Limits, measure: Floats) -> Floats:
     network = _Network(limits, limits.n * (measure / measure.sum()))
     margins = slice(measure.size, None)
     tension = np.zeros(len(network.base))
-    for power in (0, 1, 2, 3, 4, *[5] * 20):
+    most = 5
+    for turn in range(_MOST_TURNS):
+        power = min(turn, most)
         network.stiffness = (network.base[margins] + 1) * 10.0**power
-        tension = network.balanced(tension)
+        tension, is_balanced = network.balanced(tension)
         flows, _ = network.flows(tension)
         moved = np.abs(flows - network.base)[margins].max()
         network.base[margins] = flows[margins]
-        if moved <= 1e-13 * limits.n:
-            break
-    return flows[: measure.size].reshape(measure.shape)
+        if not is_balanced:
+            most = power - 2  # Stiff margins settle in few turns, but magnify rounding errors.
+        elif moved <= 1e-13 * limits.n or turn >= 24:
+            return flows[: measure.size].reshape(measure.shape)
+    raise SurveyError(
+        "No expected allocation could be fitted to these bounds. Widen them, or use a measure "
+        "that varies less."
+    )

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from scipy.optimize import linprog
 
 import pysurvey as ps
+from pysurvey.tables import nearest
 from tests.two_way.cases import (
     NEVER_SAMPLED,
     all_matrices,
@@ -72,6 +73,27 @@ def test_small_tables(table):
     for axis in (-1, -2):
         near &= (np.abs(admissible.sum(axis) - expected.sum(axis)) < 1 - 1e-9).all(axis=1)
     np.testing.assert_array_equal(joint > 0, probabilities(table["cells"], admissible[near])[1] > 0)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        case([[1, 4, 4], [0, 2, 3]], ([4, 1], [7, 3]), ([0, 5, 2], [1, 7, 4]), 8),
+        case([[0, 3], [1, 0], [3, 3], [3, 3]], ([0, 1, 2, 2], [1, 1, 3, 4]), ([1, 3], [3, 6]), 6),
+    ],
+)
+@pytest.mark.parametrize("noise", [0, 1e-16])
+def test_rounding_errors_do_not_stall_the_fit(table, noise, monkeypatch):
+    """Which tables stall depends on the processor's last bits, so those are also shaken here."""
+    flows = nearest._Network.flows
+
+    def shaken(network, tension):
+        return flows(network, tension + noise * np.cos(1e20 * tension))
+
+    monkeypatch.setattr(nearest._Network, "flows", shaken)
+    design = design_of(table, "controlled")
+    assert_controlled(table, design)
+    assert_nearest(table, design.expected_allocation, table["cells"])
 
 
 @given(tables(most_cells=16, largest=500))
