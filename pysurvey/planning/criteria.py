@@ -1,7 +1,6 @@
 """Allocate by each criterion, and describe what every total gets from the allocation."""
 
 import math
-from bisect import bisect_left
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from pysurvey.allocation import generalized, separable
 from pysurvey.allocation.determinant import least_determinant
+from pysurvey.allocation.quota import Quota
 from pysurvey.allocation.search import LIMIT, Box, Patience, meets
 from pysurvey.allocation.separable import ROUNDING, Allocation
 from pysurvey.arrays import Bools, Floats, Ints
@@ -30,6 +30,7 @@ CRITERIA = (
     "power",
 )
 MOST_DETERMINANT_VARIABLES = 100
+_RULES = ("proportional", "equal", "power")
 _WIDE_GAP = 0.01
 
 
@@ -76,7 +77,7 @@ class Allocator:
         criterion = self.goal.criterion
         if criterion == "generalized_variance":
             return self._determinant()
-        if criterion in ("proportional", "equal", "power"):
+        if criterion in _RULES:
             return self._rule()
         if self.goal.target.kind == "cv":
             from pysurvey.allocation.limits import least_cost
@@ -118,6 +119,7 @@ class Allocator:
             gap=None if gap is None else float(gap),
             id=self.spread.id,
             fingerprint=self.spread.fingerprint,
+            frame_is_sample=self.spread.is_sample,
             warnings=(*cautions, *self._cautions(found)),
             sizes=self.spread.sizes,
             allocation=counts,
@@ -167,34 +169,23 @@ class Allocator:
             )
 
     def _rule(self) -> Found:
-        """Follow a rule's shares q_h: the least sum of q_h^2 / n_h at each sample size."""
-        (sizes, lower, upper, costs), (kind, value) = self.box, self.goal.target
-        shares = sizes * 1.0 if self.goal.criterion == "proportional" else np.ones(len(sizes))
+        """Follow a rule's shares, as nearly as the bounds and whole numbers allow."""
+        (sizes, lower, _, costs), (kind, value) = self.box, self.goal.target
+        is_equal = self.goal.criterion == "equal"
+        shares: Floats = np.ones(len(sizes)) if is_equal else sizes.astype(np.float64)
         if self.goal.criterion == "power":
             shares = self._stratum_totals() ** real(
                 "power", 0.5 if self.goal.power is None else self.goal.power, 0, 1
             )
-        # Ties go to the larger stratum, at every sample size alike.
-        ranks = np.argsort(np.argsort(-sizes, kind="stable"))
-        a = (shares / (shares.max() or 1)) ** 2 * (1 - 1e-14 * ranks)
-
-        def at(n: int) -> Ints:
-            return separable.for_size(a, lower, upper, n)
-
-        possible = range(lower.sum(), upper.sum() + 1)
+        quota = Quota(shares, self.box)
         if kind == "n":
-            return Found(at(int(value)))
+            return Found(quota.at(int(value)))
         if kind == "budget":
-            most = value * (1 + ROUNDING)
-            over = bisect_left(possible, True, key=lambda n: float(costs @ at(n)) > most)
-            return Found(at(possible[over - 1]))
+            n, gap = quota.largest(lambda counts: float(costs @ counts) <= value * (1 + ROUNDING))
+            return Found(quota.at(n), gap)
         scaled = self.scaled_to_limits()
-
-        def missed(n: int) -> Bools:
-            return ~meets(scaled, at(n), sizes)
-
-        first = bisect_left(possible, True, key=lambda n: not missed(n).any())
-        return Found(at(possible[first]), binds=missed(possible[max(first - 1, 0)]))
+        n, gap = quota.least(lambda counts: bool(meets(scaled, counts, sizes).all()))
+        return Found(quota.at(n), gap, ~meets(scaled, quota.at(max(n - 1, lower.sum())), sizes))
 
     def _stratum_totals(self) -> Floats:
         self._check_mean(0)
@@ -270,7 +261,8 @@ class Allocator:
                 "combination of them, exactly. The criterion then cannot tell a good allocation of "
                 'the rest from a bad one. Check the CVs, or use criterion="weighted".'
             ]
-        if self.goal.method == "optimal" and found.gap is not None and found.gap > _WIDE_GAP:
+        is_searched = self.goal.method == "optimal" and self.goal.criterion not in _RULES
+        if is_searched and found.gap is not None and found.gap > _WIDE_GAP:
             return [
                 f"The allocation is the best that was found, but no proof puts it within "
                 f"{percent(_WIDE_GAP)} of the optimum. A longer time_limit may narrow the gap."

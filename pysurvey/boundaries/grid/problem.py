@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pysurvey.allocation import separable
+from pysurvey.allocation.quota import Quota
+from pysurvey.allocation.search import Box
 from pysurvey.arrays import Floats, Ints
 from pysurvey.boundaries.grid import kernels, rules
 from pysurvey.models.two_variable import GridModel
@@ -200,6 +202,27 @@ class Problem:
             if not terms.for_cv or not left:
                 counts, gap = best, gap if terms.for_cv else left
         return Outcome(counts, separable.variance(a, counts, sizes), float(costs @ counts), gap)
+
+    def near_shares(self, sizes: Ints, spreads: Floats, outcome: Outcome) -> Outcome:
+        """The outcome itself, unless a rule's rounding took a cell a whole unit from its share."""
+        terms, has_units = self.terms, sizes > 0
+        if terms.rule not in (kernels.PROPORTIONAL, kernels.NEYMAN):
+            return outcome
+        costs, a = terms.costs.ravel(), sizes * spreads
+        shares = np.sqrt(a) if terms.rule == kernels.NEYMAN else sizes.astype(np.float64)
+        box = Box(sizes, self.least(sizes), sizes, costs).only(has_units)
+        quota = Quota(shares[has_units], box)
+        if quota.keeps_to_shares(outcome.counts[has_units]):
+            return outcome
+        if terms.for_cv:
+            n, _ = quota.least(
+                lambda counts: separable.variance(a[has_units], counts, box.sizes) <= terms.limit
+            )
+        else:
+            n, _ = quota.largest(lambda counts: float(box.costs @ counts) <= terms.limit)
+        counts = np.zeros_like(sizes)
+        counts[has_units] = quota.at(n)
+        return Outcome(counts, separable.variance(a, counts, sizes), float(costs @ counts))
 
     def merit(self, outcome: Outcome | None) -> tuple[float, float]:
         """What the target minimises, then what breaks a tie."""
