@@ -9,8 +9,10 @@ if TYPE_CHECKING:
     from pysurvey.frames.source import Source
 
 
-def open_frame(file: str, reading: ReadOptions, id: str | None = None) -> "Source":
-    """The frame, in a form that every builder and design takes."""
+def open_frame(
+    file: str, reading: ReadOptions, id: str | None = None, codes: tuple[str, ...] = ()
+) -> "Source":
+    """The frame, in a form that every builder and design takes. A design names its `codes`."""
     from pysurvey.frames.examples import ORIGINS
     from pysurvey.frames.output import is_many
     from pysurvey.frames.source import as_source, partitioned
@@ -18,10 +20,10 @@ def open_frame(file: str, reading: ReadOptions, id: str | None = None) -> "Sourc
     if file in ORIGINS:
         say(f"{file} is {ORIGINS[file]}.")
     elif is_many(file) or reading.scheduler is not None:
-        source = partitioned(file, reading.settings(id))
+        source = partitioned(file, reading.settings(id, codes))
         if reading.scheduler is not None:
             from pysurvey.frames.partitioned.engine import connected
 
             resources.enter_context(connected(reading.scheduler))
         return source
-    return as_source(reading.read(file, id))
+    return as_source(reading.read(file, id, codes))

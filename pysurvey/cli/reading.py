@@ -33,13 +33,13 @@ class ReadOptions:
     ] = False
     scheduler: Annotated[str | None, option("Read the frame on a Dask cluster.", "ADDRESS")] = None
 
-    def settings(self, id: str | None = None) -> "Settings":
+    def settings(self, id: str | None = None, codes: tuple[str, ...] = ()) -> "Settings":
         from pysurvey.frames.formats.settings import Settings
 
-        return Settings.from_options(id=id, **{**asdict(self), "scheduler": None})
+        return Settings.from_options(id=id, codes=codes, **{**asdict(self), "scheduler": None})
 
-    def read(self, file: str, id: str | None = None) -> "pd.DataFrame":
-        """Read a frame or a sample, keeping the column `id` as it was typed."""
+    def read(self, file: str, id: str | None = None, codes: tuple[str, ...] = ()) -> "pd.DataFrame":
+        """Read a frame or a sample, keeping the column `id` as it was typed and `codes` as text."""
         from pysurvey.frames.reading import read_file
 
-        return read_file(file, self.settings(id))
+        return read_file(file, self.settings(id, codes))

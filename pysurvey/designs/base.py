@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import pandas as pd
 
@@ -114,8 +114,8 @@ class Design(storage.Record, ABC):
             A seed (a whole number) or a NumPy generator. With an id column, a seed gives the same
             units however the rows are ordered. The seed used is in ``sample.attrs["seed"]``.
         start
-            Where selection starts on the circle of keys, from 0 to 1. Surveys with one seed
-            overlap as much as they can with the same start, and little with starts far apart.
+            Where selection starts on the circle of keys, from 0 to 1. Stratified samples with
+            one seed overlap as much as they can with the same start, and less with another.
 
         Returns
         -------
@@ -240,6 +240,10 @@ class Design(storage.Record, ABC):
         """What a reader of any estimate from this design must know."""
         return ()
 
+    def _on(self, source: Source) -> Self:
+        """The design, knowing whether the frame that it was built on is a sample."""
+        return replace(self, frame_is_sample=samples.has_weights(source.columns, self._reads.names))
+
     def _sample_cautions(self, sample: pd.DataFrame) -> tuple[str, ...]:
         kept = samples.kept_columns(sample)
         is_second = self.frame_is_sample or samples.has_weights(kept, self._reads.names)
@@ -258,7 +262,7 @@ class Design(storage.Record, ABC):
 
     def _codes(self, *, in_sample: bool = False) -> tuple[str, ...]:
         """The columns of the frame, or of a sample, that must be read from a file as text."""
-        known = self._sample_labels if in_sample else self._known_labels
+        known = {**self._known_labels, **(self._sample_labels if in_sample else {})}
         return tuple(name for name, labels in known.items() if are_codes(labels))
 
     def _checked(self, sample: pd.DataFrame, study: str | None = None) -> Drawn:
@@ -276,13 +280,14 @@ class Design(storage.Record, ABC):
             samples.check_weights(sample, drawn.weights, self._reads.names)
         return drawn
 
-    def _source(self, frame: Any) -> Source:
-        return as_source(frame, *self._reads.numbers[:1], id=self.id)
+    def _source(self, frame: Any, *, may_be_sample: bool = False) -> Source:
+        codes = self._codes(in_sample=may_be_sample)
+        return as_source(frame, *self._reads.numbers[:1], id=self.id, codes=codes)
 
     def _rows(self, frame: Any, purpose: str) -> pd.DataFrame:
         """All rows. Those of a sample have their labels as the design spells them."""
         if not isinstance(frame, pd.DataFrame):
-            frame = self._source(frame).whole(purpose).rows
+            frame = self._source(frame, may_be_sample=True).whole(purpose).rows
         if len(frame) > self.n or samples.STRATUM not in frame:
             return frame
         return samples.respelt(frame, self._sample_labels)

@@ -154,7 +154,7 @@ class Estimator:
             return np.zeros(pieces.domains, bool)
         all_certain = figures.squares == 0
         shares_a_stratum = pieces.by_domain(np.bincount(pieces.stratum)[pieces.stratum] > 1) > 0
-        is_allowed_for = self._is_yes_or_no and (self.is_truth or bool(np.ptp(self.y)))
+        is_allowed_for = self._is_yes_or_no and (self.is_truth or bool(self.y.any()))
         is_known = is_allowed_for | (self.may_be_exact & (figures.rows > 1))
         return is_zero & np.where(all_certain, shares_a_stratum, ~is_known)
 
@@ -163,7 +163,7 @@ class Estimator:
             f"A standard error of 0 for {quoted(self.study)}{where} proves nothing: chance made no "
             "difference within this sample, but units that were not drawn may differ."
         )
-        if self._is_yes_or_no and not np.ptp(self.y):
+        if not self.y.any():
             text += (
                 " The interval is that of a yes-or-no answer. If these are amounts, it bounds how "
                 "many units differ, and not by how much."

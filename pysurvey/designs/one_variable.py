@@ -1,6 +1,6 @@
 """Strata that are ranges of one size measure, in the whole frame or in each domain."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -192,6 +192,10 @@ class DomainDesign(_SizeDesign):
     @property
     def _reads(self) -> Reads:
         return Reads(self.id, (self.within,), (self.by,))
+
+    @property
+    def _known_labels(self) -> Mapping[str, Sequence[Label]]:
+        return {self.within: self.labels}
 
     @property
     def _by_position(self) -> bool:

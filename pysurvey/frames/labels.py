@@ -24,6 +24,7 @@ _LIKE_A_VALUE = re.compile(
     r"(?!\d{4}-\d\d-\d\d)[^\d|]{0,4}\d[\d\W]*(e[+-]?\d+)?[^\d|]{0,4}|true|false|#?n/?a|nan|null",
     re.IGNORECASE,
 )
+_WHOLE_NUMBER = re.compile(r"0|-?[1-9][0-9]{0,14}")  # The same label as text and as a number.
 
 
 def plain(value: Any) -> Label:
@@ -115,9 +116,11 @@ def joined(keys: Sequence[Sequence[str]]) -> tuple[str, ...]:
 
 
 def are_codes(labels: Sequence[Label]) -> bool:
-    """Whether the labels are text, some of which a reader could take for a number or a truth."""
-    return all(isinstance(label, str) for label in labels) and any(
-        _LIKE_A_VALUE.fullmatch(str(label)) and " | " not in str(label) for label in labels
+    """Whether the labels are text that a reader could change, by taking it for values."""
+    words = [label for label in labels if isinstance(label, str)]
+    return len(words) == len(labels) and any(
+        _LIKE_A_VALUE.fullmatch(word) and not _WHOLE_NUMBER.fullmatch(word) and " | " not in word
+        for word in words
     )
 
 

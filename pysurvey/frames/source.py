@@ -65,10 +65,12 @@ class InMemory(Source):
             self._checked.add(id)
 
 
-def as_source(frame: Any, array_name: str = "x", *, id: str | None = None) -> Source:
+def as_source(
+    frame: Any, array_name: str = "x", *, id: str | None = None, codes: tuple[str, ...] = ()
+) -> Source:
     """Take whatever a user gives as a frame. Bare values become the column `array_name`.
 
-    A file's column `id` is read as it was typed.
+    A file's column `id` is read as it was typed, and any columns `codes` as text.
     """
     if isinstance(frame, Source):
         return frame
@@ -79,8 +81,8 @@ def as_source(frame: Any, array_name: str = "x", *, id: str | None = None) -> So
         from pysurvey.frames.reading import read_file
 
         if is_many(frame):
-            return partitioned(frame, Settings(id=id))
-        frame = read_file(frame, Settings(id=id))
+            return partitioned(frame, Settings(id=id, codes=codes))
+        frame = read_file(frame, Settings(id=id, codes=codes))
     rows = as_rows(frame, array_name)
     if len(rows) == 0:
         raise SurveyError("The frame has no rows. Give a frame with one row for each unit.")

@@ -135,7 +135,7 @@ def stratify_grid(
         histogram=_histogram(units),
     )
     warn(*design.warnings)
-    return replace(design, fit=_with_study_cv(setting, design))
+    return replace(design._on(setting.source), fit=_with_study_cv(setting, design))
 
 
 class Wanted(NamedTuple):
@@ -255,7 +255,8 @@ def evaluate(problem: Problem, cuts: Cuts, *, searched: bool, proven: bool) -> R
     sizes, means, scatter = group_moments(cells, count, [units.signal])
     variances = scatter[:, 0, 0] / np.maximum(sizes - problem.ddof, 1)
     variances += np.bincount(cells, units.noise, count) / np.maximum(sizes, 1)
-    outcome = problem.allocate(sizes, sizes * variances / units.scale)
+    spreads = sizes * variances / units.scale
+    outcome = problem.allocate(sizes, spreads)
     if outcome is None:
         (kind, value), (rows, columns) = problem.target, problem.shape
         least = problem.least(sizes) * (1 if kind == "n" else problem.costs.ravel())
@@ -265,6 +266,8 @@ def evaluate(problem: Problem, cuts: Cuts, *, searched: bool, proven: bool) -> R
             f"sample in each cell that has units, {'any grid' if proven else which} needs "
             f"{least.sum():.12g}. Raise it, use fewer strata, or lower min_per_stratum."
         )
+    if (mended := problem.near_shares(sizes, spreads, outcome)) is not outcome:
+        outcome, proven = mended, False  # The search compared the grids under its own rounding.
     cv = float(np.sqrt(outcome.variance * units.scale) / units.total) if units.total else None
     proven |= searched and outcome.variance == 0 and problem.target.kind != "cv"
     return Result(sizes, means[:, 0], variances, outcome, cv, outcome.gap if proven else None)

@@ -122,7 +122,7 @@ def pps(
         labels=labels,
         parts=parts,
         level=level,
-    )
+    )._on(source)
     warn(*design.warnings)
     return design if study is None else _with_study(design, source, study)
 

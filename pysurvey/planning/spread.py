@@ -12,6 +12,7 @@ import pandas as pd
 from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.designs.allocated import AllocatedDesign, Grouping
 from pysurvey.designs.base import Design
+from pysurvey.designs.samples import has_weights
 from pysurvey.designs.stratified import StratifiedDesign
 from pysurvey.errors import SurveyError, listing, plural, quoted
 from pysurvey.frames import identity
@@ -64,6 +65,7 @@ class Spread:
     columns: dict[str, Floats] = field(default_factory=dict)
     id: str | None = None
     fingerprint: str | None = None
+    is_sample: bool = False
     in_order: bool = True
 
     @property
@@ -178,6 +180,7 @@ def from_frame(
         columns={} if costs is None else {costs: np.where(moments.counts > 0, spent, 1.0)},
         id=id,
         fingerprint=fingerprint,
+        is_sample=has_weights(source.columns, reads.names),
     )
 
 

@@ -120,7 +120,7 @@ def stratify(
         return _for_study_variables(source, reads, request, study, criterion, others)
     if criterion is not None:
         raise SurveyError("criterion= weighs several study variables. Name them with study=.")
-    design = build(source, reads, request, certain)
+    design = build(source, reads, request, certain)._on(source)
     warn(*design.warnings)
     return design
 

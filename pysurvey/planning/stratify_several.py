@@ -92,7 +92,7 @@ def stratify_several(
     last, found = _searched(ranges, start, goal, allocator)
     design = last.design(found, costed=False, convention=convention, cautions=[])
     design = replace(
-        design,
+        design._on(source),
         id=id,
         fingerprint=Reads(id, numbers=(by,)).fingerprint(source),
         placement=_described(last.spread.placement, classes, found.counts, id),

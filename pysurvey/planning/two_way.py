@@ -21,6 +21,7 @@ from pysurvey.frames.census import Reads, census
 from pysurvey.frames.labels import Label, per_label
 from pysurvey.frames.source import Source, as_source
 from pysurvey.options import choice, whole
+from pysurvey.planning import giants
 from pysurvey.planning.margins import Side, feasible
 from pysurvey.tables import uniform
 from pysurvey.tables.limits import Limits, reachable_cells
@@ -135,9 +136,18 @@ def two_way(
         sample_size=n,
         **solution,
     )
-    design = replace(design, warnings=design._cautions())
+    design = replace(design._on(source), warnings=_cautions(design, source, summed))
     warn(*design.warnings)
     return design
+
+
+def _cautions(design: TwoWayDesign, source: Source, measure: str | None) -> tuple[str, ...]:
+    """Any column may be the study variable. Where intervals are frail anyway, all are looked at."""
+    cautions = design._cautions()
+    if not design._distribution.apart.any():
+        return (*cautions, *filter(None, [giants.caution(source, design, _named(measure))]))
+    names = list(dict.fromkeys([*_named(measure), *giants.amounts(source, design)]))
+    return (*cautions[:-1], f"{cautions[-1]} {giants.caution(source, design, names)}".strip())
 
 
 def _named(*columns: str | None) -> tuple[str, ...]:

@@ -134,7 +134,7 @@ def test_pairs_that_never_meet_are_reported_when_building_and_estimating():
         design = ps.two_way(frame, "r", "c", n=2, rows=1, columns=1)
     sample = design.draw(frame, rng=0)
     with pytest.warns(ps.SurveyWarning, match="too low on average"):
-        result = design.estimate(sample, "y")
+        result = design.estimate(sample.assign(y=1), "y")
     assert result.variance_type == "approximate"
     assert design.estimate(sample, "y", conservative=True).variance_type == "conservative"
 
@@ -168,8 +168,7 @@ def test_a_total_that_the_margins_fix_has_no_negative_variance():
     frame = frame_of([[30, 41, 23], [52, 17, 35]]).assign(y=1)
     design = ps.two_way(frame, "r", "c", n=30)
     for seed in range(8):
-        with pytest.warns(ps.SurveyWarning, match="proves nothing"):
-            assert design.estimate(design.draw(frame, rng=seed), "y").total_se < 1e-8
+        assert design.estimate(design.draw(frame, rng=seed), "y").total_se < 1e-8
 
 
 def test_intervals_cover_when_most_cells_give_one_unit_or_none():

@@ -12,7 +12,6 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from pysurvey.errors import SurveyError, plural, quoted, warn
-from pysurvey.frames.columns import has_column
 from pysurvey.frames.formats import layout
 from pysurvey.frames.formats.content import Bytes, Content
 from pysurvey.frames.formats.dialect import ONE_COLUMN, Dialect, long_line, records, sniff
@@ -82,8 +81,7 @@ def _frame(columns: list[Cells], dialect: Dialect, keep_unnamed: bool) -> pd.Dat
         name = dialect.names[position]
         if name in dialect.verbatim:
             return blanked(cells, pc.equal(cells, ""))
-        is_text = any(has_column([name], each) for each in dialect.settings.text)
-        return cleaned(cells if is_text else with_zeros(cells))
+        return cleaned(cells if dialect.settings.is_text(name) else with_zeros(cells))
 
     columns = list(by_column(clean, dict(enumerate(columns))).values())
     if SAMPLE_MARK in dialect.names:

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from pysurvey.errors import SurveyError, listing, quoted, warn
-from pysurvey.frames.columns import has_column
 from pysurvey.frames.formats import layout
 from pysurvey.frames.formats.content import Content, archive, damaged, optional, protected
 from pysurvey.frames.formats.numerals import MISSING
@@ -148,7 +147,7 @@ def _frame(columns: dict[str, Sequence[Any]], settings: Settings) -> pd.DataFram
     frame = typed(words, settings, None, verbatim)
     for name, cells in columns.items():
         if kinds[name] - {str}:
-            as_text = any(has_column([name], each) for each in settings.text)
+            as_text = settings.is_text(name)
             frame[name] = _merged(cells, frame[name], kinds[name] - {str}, as_text)
     return frame
 

@@ -1,11 +1,12 @@
 """What a user may say about a file, and the limits on what is read."""
 
 import codecs
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
 
 from pysurvey.errors import SurveyError, quoted
+from pysurvey.frames.columns import find_column, has_column
 from pysurvey.options import choice, whole
 
 LARGEST_FILE = 4 << 30
@@ -26,6 +27,7 @@ class Settings:
 
     id: str | None = None
     text: tuple[str, ...] = ()
+    codes: tuple[str, ...] = ()  # As `text`, for the columns that the file turns out to have.
     sheet: str | int | None = None
     encoding: str | None = None
     separator: str | None = None
@@ -47,6 +49,14 @@ class Settings:
         }
         given = {name: value for name, value in options.items() if value is not None}
         return cls(**given | {name: checks[name](given[name]) for name in given.keys() & checks})
+
+    def is_text(self, column: str) -> bool:
+        return any(has_column([column], name) for name in (*self.text, *self.codes))
+
+    def text_columns(self, columns: Collection[Any]) -> set[Any]:
+        """Those to keep as text. One that the user named and the file lacks is refused."""
+        present = [name for name in self.codes if has_column(columns, name)]
+        return {find_column(columns, name) for name in (*self.text, *present)}
 
 
 def _encoding(name: str) -> str:

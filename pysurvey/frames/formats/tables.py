@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from pysurvey.errors import SurveyError, listing, quoted, suggestion
-from pysurvey.frames.columns import find_column
 from pysurvey.frames.foreign import to_pandas
 from pysurvey.frames.formats import arrow_files, layout, r_files, readstat
 from pysurvey.frames.formats.content import Content, damaged
@@ -27,7 +26,7 @@ def read_table(content: Content, settings: Settings) -> pd.DataFrame:
     frame.columns = layout.column_names([str(each) for each in frame], settings, content.name)
     if settings.footer_rows:
         frame = frame.iloc[: -settings.footer_rows].copy()
-    for name in (find_column(frame.columns, each) for each in settings.text):
+    for name in settings.text_columns(frame.columns):
         frame[name] = frame[name].astype(object).map(text, na_action="ignore")
     return frame
 

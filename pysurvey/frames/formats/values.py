@@ -75,7 +75,7 @@ def typed(
 
     The `separator` hints at the decimal mark. The `verbatim` columns are those marked as text.
     """
-    text = {find_column(columns, name) for name in settings.text}
+    text = settings.text_columns(columns)
     ids = {name for name in columns if _CODE_NAME.search(name)}
     if settings.id is not None and has_column(columns, settings.id):
         ids.add(find_column(columns, settings.id))
