@@ -14,6 +14,7 @@ from pysurvey.options import choice, fraction, whole
 
 _METHODS = ("cumrootf", "geometric", "sethi", "kozak")
 _SLOW_IN_R = 30_000  # Units. Past this, one Kozak search takes R minutes.
+_SOAK = "Run every builder on valid requests, and on FILE or a folder's CSV files."
 _INSTALL = (
     'To compare live, install R; in R, run install.packages("stratification"); and in the '
     'pysurvey folder, run pip install ".[r]"'
@@ -30,12 +31,23 @@ def validate(
     recorded: Annotated[bool, typer.Option("--recorded", help="Use R's recorded results.")] = False,
     record: Annotated[bool, typer.Option("--record", help="Record R's results anew.")] = False,
     tables: Annotated[bool, typer.Option("--tables", help="Check the papers' tables.")] = False,
+    soak: Annotated[bool, typer.Option("--soak", help=_SOAK)] = False,
+    requests: Annotated[
+        int | None, option("To soak each builder with. Default: 1000.", "N")
+    ] = None,
+    seed: Annotated[int | None, option("The soak's first seed. Default: 0.", "SEED")] = None,
     *,
     reading: ReadOptions,
 ) -> None:
     """Run the classical methods in pysurvey and in R. The status is 1 if they disagree."""
     from validation import answers, cases, summary
 
+    if soak:
+        if by or strata or cv or n or method or recorded or record or tables:
+            raise SurveyError("--soak takes only FILE, --requests and --seed.")
+        raise typer.Exit(_soak(reading, file, 1000 if requests is None else requests, seed or 0))
+    if requests is not None or seed is not None:
+        raise SurveyError("--requests and --seed belong to --soak. Add it, or leave them out.")
     if file is None and (by or strata or cv or n or method):
         raise SurveyError("--by, --strata, --cv, --n and --method describe a FILE. Name one.")
     if recorded + record + tables + (file is not None) > 1:
@@ -69,6 +81,17 @@ def validate(
         )
         frames, chosen = cases.frames(), list(cases.built_in())
     raise typer.Exit(summary.report(summary.run(chosen, frames, r)))
+
+
+def _soak(reading: ReadOptions, file: str | None, requests: int, seed: int) -> int:
+    from validation.soak import running
+
+    frames = {name: reading.read(name) for name in running.files_in(file)} if file else {}
+    count = whole("requests", requests, 0 if frames else 1)
+    chosen = list(running.jobs(count, whole("seed", seed, 0), frames))
+    if not chosen:
+        raise SurveyError("No column of these frames suits a builder. Give other frames.")
+    return running.report(running.run(chosen))
 
 
 def _columns(reading: ReadOptions, file: str, by: list[str] | None) -> dict[str, Floats]:
