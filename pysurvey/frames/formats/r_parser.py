@@ -10,7 +10,8 @@ from typing import Any
 from rdata import parser
 
 # Codes of R's serialization format.
-_WEAK_REFERENCE, _RAW, _PACKAGE, _BASE_NAMESPACE, _UNBOUND = 23, 24, 248, 250, 252
+_WEAK_REFERENCE, _RAW, _BASE_NAMESPACE, _UNBOUND = 23, 24, 250, 252
+_BY_NAME = (248, 249)  # A package and a namespace.
 _IN_BYTE_CODE = (2, 6, 21, 239, 240, 243, 244)  # These have no flags to look at.
 _HAS_ATTRIBUTES = 1 << 9
 _DEEPEST = 100_000  # rdata goes one call deeper for each object of a workspace.
@@ -64,7 +65,7 @@ class _Further:
             return super().parse_R_object(references, repeats, info_int)  # type: ignore[misc]
         flags = self.parse_int()
         code = flags & 0xFF
-        if code not in (_WEAK_REFERENCE, _RAW, _PACKAGE, _BASE_NAMESPACE, _UNBOUND):
+        if code not in (_WEAK_REFERENCE, _RAW, *_BY_NAME, _BASE_NAMESPACE, _UNBOUND):
             self._put_back = flags
             # Byte code's own form ends here, as where a function is one of its constants.
             return super().parse_R_object(references, None, None)  # type: ignore[misc]
@@ -72,10 +73,10 @@ class _Further:
         node = parser.RObject(parser.RObjectInfo(kind, False, False, False, 0, 0), None, None)
         if code == _RAW:
             node.value = self._raw(self.parse_int())
-        elif code == _PACKAGE:
+        elif code in _BY_NAME:
             self.parse_int()
             node.value = [self.parse_R_object(references) for _ in range(self.parse_int())]
-        if code in (_WEAK_REFERENCE, _PACKAGE):
+        if code in (_WEAK_REFERENCE, *_BY_NAME):
             references.append(node)
         if flags & _HAS_ATTRIBUTES:
             node.attributes = self.parse_R_object(references)
