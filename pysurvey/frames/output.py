@@ -5,20 +5,20 @@ import re
 import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from fnmatch import fnmatch
 from pathlib import Path
 
 from pysurvey.errors import SurveyError, quoted
+from pysurvey.frames.patterns import Pattern, has_wildcard
 
 FilePath = str | os.PathLike[str]
-DATA_ENDINGS = re.compile(r"(?i)\.(parquet|parq|pq|(csv|tsv)(\.(gz|bz2|xz|zst|zip))?)$")
+_URL = re.compile(r"(\w+::)*[A-Za-z][\w+.-]+:[/\\]")  # A Path keeps only one of the slashes.
 
 
 def is_many(path: FilePath) -> bool:
-    """Whether a path names a folder of files, or is a pattern and no file's own name."""
+    """Whether a path names a folder of files, or is a pattern. A URL is neither."""
     name = os.path.expanduser(path)  # noqa: PTH111  (These never raise, unlike their Path twins.)
-    is_pattern = bool(re.search(r"[*?\[]", name)) and not os.path.exists(name)  # noqa: PTH110
-    return bool(name) and (is_pattern or os.path.isdir(name))  # noqa: PTH112
+    is_url = (start := _URL.match(name)) and not os.path.isdir(start[0])  # noqa: PTH112
+    return os.path.isdir(name) or (has_wildcard(name) and not is_url)  # noqa: PTH112
 
 
 def shown(path: FilePath) -> str:
@@ -53,9 +53,9 @@ def _same(first: Path, second: Path) -> bool:
 
 def _would_join(path: Path, frame: Path) -> bool:
     """Whether a new file would be read as a part of a folder or a pattern."""
-    if frame.is_dir():
-        return path.resolve().is_relative_to(frame.resolve())
-    return is_many(frame) and fnmatch(str(path.resolve()), str(frame.resolve()))
+    if frame.is_dir() and path.resolve().is_relative_to(frame.resolve()):
+        return True
+    return is_many(frame) and Pattern.of(frame).would_take(path)
 
 
 def check_outputs(outputs: Iterable[FilePath | None], inputs: Iterable[FilePath | None]) -> None:

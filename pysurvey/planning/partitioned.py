@@ -14,7 +14,7 @@ from pysurvey.boundaries.problem import Summary, summarize
 from pysurvey.errors import SurveyError, quoted
 from pysurvey.frames import identity
 from pysurvey.frames.census import Reads
-from pysurvey.frames.labels import Label, in_order, text
+from pysurvey.frames.labels import Label, in_order, positions, text
 from pysurvey.frames.partitioned import tally
 from pysurvey.frames.partitioned.source import Partitioned
 from pysurvey.frames.partitioned.tally import Classes, Counter, Plan
@@ -131,7 +131,7 @@ def solve_partitioned(
     first = count({}, Plan.everything(bits), SizeModel() if needs_moments else model)
     check_found(certain, [unit for d in first.domains.values() for unit in d.certain], reads.id)
     labels = [d.label for d in first.domains.values()]
-    labels = list(in_order(pd.Index(labels))) if reads.labels else labels
+    labels = _in_frame_order(labels, first.categories) if reads.labels else labels
     domains = {}
     for label, own in zip(labels, requests_by_domain(request, labels), strict=True):
         with naming(label):
@@ -164,6 +164,14 @@ def solve_partitioned(
         passes += 1
     solved = {domain.label: domain.solved for domain in domains.values() if domain.solved}
     return solved, identity.fingerprint([first.digest])
+
+
+def _in_frame_order(labels: list[Any], categories: pd.CategoricalDtype | None) -> list[Any]:
+    """A list of targets follows this order, which for categories is the declared one."""
+    if categories is None:
+        return list(in_order(pd.Index(labels)))
+    codes = positions(labels, categories.categories)
+    return list(in_order(pd.CategoricalIndex(pd.Categorical.from_codes(codes, dtype=categories))))
 
 
 def _population(domain: _Domain) -> Population:

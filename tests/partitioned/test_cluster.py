@@ -5,12 +5,14 @@ import socket
 import warnings
 from functools import partial
 
+import dask
 import dask.dataframe as dd
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 
 import pysurvey as ps
+from tests.partitioned.support import write
 from tests.support.commands import refusal, run_json
 
 pytestmark = pytest.mark.xdist_group("cluster")
@@ -26,7 +28,9 @@ BUILDERS = {
 @pytest.fixture(scope="module")
 def cluster():
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, processes=True, **options) as cluster:
+    # Or the cluster gives up a worker that takes over 15 seconds to start again on a busy machine.
+    patient = dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"})
+    with patient, LocalCluster(n_workers=2, processes=True, **options) as cluster:
         yield cluster
 
 
@@ -65,6 +69,14 @@ def test_blocks_are_refined_on_the_cluster(client, frame, monkeypatch):
     check_same(BUILDERS["stratify"], frame, dd.from_pandas(frame, npartitions=5))
 
 
+@pytest.mark.parametrize("ending", ["csv", "parquet"])
+def test_a_folder_is_joined_on_the_cluster(client, frame, tmp_path, ending):
+    for region, rows in frame.groupby("region"):
+        write(tmp_path / f"region={region}" / f"part.{ending}", rows.drop(columns="region"))
+    columns = [*frame.columns.drop("region"), "region"]
+    check_same(BUILDERS["domains"], frame[columns], tmp_path)
+
+
 @pytest.mark.parametrize("stage", ["design", "draw"])
 def test_a_worker_lost_in_mid_run_changes_nothing(client, frame, tmp_path, stage):
     fuse, parts = tmp_path / "fuse", [frame.iloc[at : at + 500] for at in range(0, 6000, 500)]
@@ -89,7 +101,8 @@ def test_a_worker_lost_in_mid_run_changes_nothing(client, frame, tmp_path, stage
     assert sample["id"].tolist() == design.draw(frame, rng=3)["id"].tolist()
 
 
-def test_the_command_takes_a_scheduler(cluster, frame, tmp_path):
+def test_the_command_takes_a_scheduler(cluster, frame, tmp_path, monkeypatch):
+    monkeypatch.setattr("pysurvey.frames.partitioned.engine._PATIENCE", 120)  # A busy machine.
     dd.from_pandas(frame, npartitions=4).to_parquet(tmp_path / "frame")
     with Client(cluster, set_as_default=False) as watcher:
         watcher.wait_for_workers(2, timeout=120)

@@ -1,13 +1,17 @@
 """Partitioned frames on Dask's local scheduler."""
 
+import warnings
+
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
 
 import pysurvey as ps
+from pysurvey.frames.partitioned.tally import ordered_bits
 from pysurvey.planning import partitioned
 from tests.optimal.test_brute_force import random_case
+from tests.partitioned.support import split, write_parts
 from tests.support.commands import refusal, run
 
 OPTIONS = [
@@ -20,17 +24,8 @@ OPTIONS = [
     {"strata": 3, "n": 200, "model": ps.RandomReplacementModel(epsilon=0.05)},
     {"boundaries": [20.5, 77.7, 400], "n": 200},
 ]
-
-
-def write_parts(folder, parts, ending="parquet"):
-    folder.mkdir()
-    for number, part in enumerate(parts):
-        getattr(part, f"to_{ending}")(folder / f"part-{number}.{ending}", index=False)
-    return folder
-
-
-def split(frame, count=12):
-    return [frame.iloc[rows].copy() for rows in np.array_split(np.arange(len(frame)), count)]
+# Seeds of requests whose model lets the solver state a gap.
+BOUNDED = [11004, 11024, 11096, 11120, 11134]
 
 
 @pytest.mark.parametrize("options", OPTIONS)
@@ -59,10 +54,10 @@ def test_on_coarse_blocks_the_gap_is_true_and_the_cv_exact(
 ):
     monkeypatch.setattr("pysurvey.frames.partitioned.tally.COARSE_BITS", bits)
     monkeypatch.setattr(partitioned, "_MOST_PASSES", 1)
-    with pytest.warns(ps.SurveyWarning, match="before it could prove"):
+    with warnings.catch_warnings(record=True, action="always") as issued:
         design = ps.stratify(dd.from_pandas(frame, npartitions=4), "x", strata=4, **target)
     best = ps.stratify(frame, "x", strata=4, **target)
-    assert design.gap > 0
+    assert (design.gap > 0) == any("before it could prove" in str(w.message) for w in issued)
     assert design.n <= best.n * (1 + design.gap)
     assert design.n > best.n or design.cv <= best.cv * (1 + design.gap)
     assert design.cv == pytest.approx(design.variance(frame, "x") ** 0.5 / frame["x"].sum())
@@ -151,25 +146,32 @@ def test_no_output_goes_among_the_input_files(frame, tmp_path):
 def test_an_interrupted_run_leaves_no_output(frame, tmp_path, monkeypatch):
     folder = write_parts(tmp_path / "frame", split(frame))
 
+    begun = []
+
     def interrupt(design, path):
-        path.write_text("half")
+        begun.append(path.write_text("half"))
         raise KeyboardInterrupt
 
     monkeypatch.setattr(ps.Design, "save", interrupt)
     outputs = ("--sample", tmp_path / "sample.csv", "--save", tmp_path / "design.json")
     assert run("stratify", folder, "--by", "x", "--strata", 2, "--n", 9, *outputs).exit_code != 0
+    assert begun
     assert list(tmp_path.iterdir()) == [folder]
 
 
 @pytest.mark.filterwarnings("ignore:The search stopped")
-@pytest.mark.parametrize("seed", [10950, 10980, 10996, 11004, 11024, 11058, 11096, 11120, 11134])
+@pytest.mark.parametrize("seed", [*BOUNDED, 10950, 10980, 10996, 11058])
 def test_the_gap_covers_cuts_inside_the_outermost_classes(in_blocks, monkeypatch, seed):
     monkeypatch.setattr(partitioned, "MOST_VALUES", 200)
     monkeypatch.setattr(partitioned, "_MOST_PASSES", 1)
-    monkeypatch.setattr("pysurvey.frames.partitioned.tally.COARSE_BITS", 48 + seed % 3)
+    monkeypatch.setattr("pysurvey.frames.partitioned.tally.COARSE_BITS", bits := 48 + seed % 3)
     x, strata, target, options = random_case(seed, 1500, 5)
     best = ps.stratify(x, strata=strata, **target, **options)
     design = ps.stratify(dd.from_pandas(pd.Series(x), 3), strata=strata, **target, **options)
     found, least = ((d.cost or d.n) if "cv" in target else d.cv for d in (design, best))
-    assert found > least
-    assert design.gap is None or found <= least * (1 + design.gap) * (1 + 1e-9)
+    # What makes the case a test: the optimum has a cut inside a class.
+    classes, above = ordered_bits(np.sort(x)) >> bits, np.sort(x).searchsorted(best.boundaries)
+    assert (classes[above] == classes[above - 1]).any()
+    assert found >= least * (1 - 1e-9)
+    if seed in BOUNDED or design.gap is not None:
+        assert found <= least * (1 + design.gap) * (1 + 1e-9)

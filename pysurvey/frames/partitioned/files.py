@@ -1,19 +1,26 @@
 """Folders and patterns of files, cut into partitions that can each be read by themselves."""
 
-import glob
-import os
-import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from pysurvey.errors import SurveyError, listing, quoted
+from pysurvey.errors import SurveyError
+from pysurvey.frames.foreign import to_pandas
+from pysurvey.frames.formats.dialect import Dialect
+from pysurvey.frames.formats.numerals import Cells
 from pysurvey.frames.formats.settings import HEAD_BYTES, Settings
-from pysurvey.frames.output import DATA_ENDINGS, FilePath, is_many, shown
+from pysurvey.frames.labels import text
+from pysurvey.frames.output import FilePath, shown
+from pysurvey.frames.partitioned import hive, parquet, texts
+from pysurvey.frames.partitioned.finding import find_files
+from pysurvey.frames.partitioned.styles import Style, converted, notes_of
+from pysurvey.frames.reading import read_file
 
 PARQUET_ROWS = 1_000_000  # Row groups are gathered until a partition has so many.
 TEXT_BYTES = 32 << 20
@@ -21,138 +28,175 @@ TEXT_BYTES = 32 << 20
 _PARQUET = (".parquet", ".pq", ".parq")
 
 
+class Types(NamedTuple):
+    """What the partitions agree on: the types of Parquet columns, and the styles of text ones.
+
+    The columns in `text` are text, whatever a file has there. `notes` go in the rows' attrs.
+    """
+
+    kinds: Mapping[str, pa.DataType] = {}
+    styles: Mapping[str, Style] = {}
+    notes: Mapping[str, Mapping[str, str]] = {}
+    text: Collection[str] = ()
+
+
 @dataclass(frozen=True)
 class Piece:
     """One partition: row groups of a Parquet file, a byte range of a text file, or a whole file.
 
-    `keys` holds the columns that folders named like ``region=North`` stand for.
+    `keys` holds the columns that folders named like ``region=North`` stand for, and `names` the
+    file's own name for each column of the frame that it has. `joining.join` fills in the fields
+    from `names` on, and the `rows` of a file that does not state them.
     """
 
     path: str
     settings: Settings
-    keys: tuple[tuple[str, str], ...]
-    groups: tuple[int, ...] | None = None
-    span: tuple[int, int] | None = None
-    rows: int | None = None
+    keys: hive.Keys
+    footer: parquet.Footer | None = None
+    groups: range = range(0)
+    span: texts.Span | None = None
+    rows: int = 0
+    names: Mapping[str, str] = field(default_factory=dict)
+    separator: str | None = None
+    zeros: frozenset[str] = frozenset()
+    dialect: Dialect | None = None
+    types: Types = field(default_factory=Types)
 
     @property
     def name(self) -> str:
         return shown(self.path) + (f" from byte {self.span[0]:,}" if self.span else "")
 
-    def read(self, columns: Sequence[str] | None) -> pd.DataFrame:
-        """At least those of the columns that the file has."""
-        rows = self._parquet(columns) if self.groups is not None else self._text()
-        rows.attrs = {"doubts": rows.attrs.get("doubts", {})}
-        for name, value in self.keys:
-            if name not in rows and (columns is None or name in columns):
-                is_whole = value.isdecimal() and str(int(value)) == value and len(value) < 19
-                rows[name] = int(value) if is_whole else value or None
+    def survey(self) -> texts.Survey:
+        """Its columns and its number of rows."""
+        if self.footer is not None:
+            return texts.Survey(self.footer.names, self.rows)
+        if found := texts.survey(self.path, self.span, self.settings):
+            return found
+        rows = read_file(self.path, self.settings)
+        return texts.Survey(list(rows.columns), len(rows))
+
+    def lacks(self, name: str) -> bool:
+        return name not in self.names and name not in self.keys
+
+    def read(self, columns: Sequence[str]) -> pd.DataFrame:
+        """These columns of the frame. One that the partition lacks is empty."""
+        stored = [name for name in columns if name in self.names or name not in self.keys]
+        if self.footer is not None:
+            rows = self._parquet(self.footer, stored)
+        elif self.separator is not None:
+            rows = self._text(self.separator, stored)
+        else:
+            whole = read_file(self.path, self.settings)
+            found = {name: whole.get(self.names.get(name), np.nan) for name in stored}
+            rows = pd.DataFrame(found, whole.index)
+            rows.attrs = notes_of(whole)
+        if not stored:
+            rows = pd.DataFrame(index=pd.RangeIndex(self.rows))
+        if len(rows) != self.rows:
+            raise SurveyError("It changed while it was being read. Use a frame that holds still.")
+        for at, name in enumerate(columns):
+            if name not in stored:
+                rows.insert(at, name, to_pandas(pa.repeat(self.keys[name], self.rows)))
         return rows
 
-    def head(self) -> pd.DataFrame:
-        """Some rows, for their columns."""
-        return replace(self, groups=self.groups and self.groups[:1]).read(None).head()
+    def cells(self, columns: Sequence[str]) -> dict[str, Cells]:
+        """These columns of a text file, with no type."""
+        wanted = [self.names[name] for name in columns if name in self.names]
+        own = list(self.names.values())
+        found = texts.read_cells(self.path, self.span, self.settings, own, wanted, self.dialect)
+        found |= {name: texts.with_zeros(found[name]) for name in self.zeros.intersection(found)}
+        return {
+            name: found[self.names[name]]
+            if name in self.names
+            else pa.chunked_array([pa.nulls(self.rows, pa.large_string())])
+            for name in columns
+        }
 
-    def _parquet(self, columns: Sequence[str] | None) -> pd.DataFrame:
-        import pyarrow.parquet
+    def _text(self, separator: str, columns: list[str]) -> pd.DataFrame:
+        found = {
+            name: converted(name, cells, self.types.styles.get(name), separator)
+            for name, cells in self.cells(columns).items()
+        }
+        rows = pd.DataFrame(found, copy=False)
+        rows.attrs = dict(self.types.notes)
+        return rows
 
-        from pysurvey.frames.foreign import to_pandas
-        from pysurvey.frames.formats.content import damaged
-
-        with damaged(shown(self.path), "Parquet"), pyarrow.parquet.ParquetFile(self.path) as file:
-            names = [name for name in file.schema_arrow.names if name != "__null_dask_index__"]
-            wanted = [name for name in names if columns is None or name in columns]
-            table = file.read_row_groups(self.groups, wanted, use_threads=False)
-        table = table.replace_schema_metadata()
-        if all(kind in (pa.float64(), pa.int64()) for kind in table.schema.types) and not any(
-            column.null_count for column in table.columns
-        ):
-            rows = table.to_pandas(split_blocks=True, use_threads=False)  # Nothing is copied.
-        else:
-            rows = to_pandas(table)
-        return rows if wanted else pd.DataFrame(index=pd.RangeIndex(self.rows))
-
-    def _text(self) -> pd.DataFrame:
-        from pysurvey.frames.formats.delimited import detect_dialect, read_block
-        from pysurvey.frames.reading import read_file
-
-        if self.span is None:
-            if Path(self.path).stat().st_size < HEAD_BYTES and _is_bare_header(self.path):
-                return pd.DataFrame()
-            return read_file(self.path, self.settings)
-        with Path(self.path).open("rb") as file:
-            dialect = detect_dialect(file.read(HEAD_BYTES), shown(self.path), self.settings)
-            file.seek(max(self.span[0], dialect.start))
-            return read_block(file.read(self.span[1] - file.tell()), dialect)
-
-
-def _is_bare_header(path: str) -> bool:
-    """Dask and Spark write such a file for an empty partition."""
-    return re.fullmatch(rb"[^\0\r\n]*[A-Za-z][^\0\r\n]*\r?\n", Path(path).read_bytes()) is not None
+    def _parquet(self, footer: parquet.Footer, columns: list[str]) -> pd.DataFrame:
+        own = [self.names[name] for name in columns if name in self.names]
+        stored = [name for name in own if name not in footer.ranges and name not in footer.int96]
+        table = parquet.read_groups(self.path, self.groups, stored)
+        found, first = {}, sum(footer.group_rows[: self.groups.start])
+        for name in columns:
+            kind = self.types.kinds.get(name)
+            if name not in self.names:
+                column = pa.chunked_array([pa.nulls(self.rows)])
+            elif ids := footer.ranges.get(self.names[name], range(0))[first:]:
+                column = pa.chunked_array([np.arange(self.rows) * ids.step + ids.start])
+            elif self.names[name] in footer.int96:
+                unit = getattr(kind, "unit", None)
+                column = parquet.read_times(self.path, self.groups, self.names[name], unit)
+            else:
+                column = table[self.names[name]]
+            found[name] = parquet.as_kind(
+                column[: self.rows], column.type if kind is None else kind, name
+            )
+        rows = parquet.as_frame(pa.table(found))
+        for name in (name for name in columns if name in self.types.text):
+            rows[name] = rows[name].astype(object).map(text, na_action="ignore")
+        return rows
 
 
 def pieces(path: FilePath, settings: Settings) -> list[Piece]:
     """The partitions of a folder, a pattern or one file, with the files in natural order."""
-    from dask.utils import natural_sort_key
-
-    root = Path(path).expanduser()
-    if root.is_dir():
-        visible = [
-            file
-            for file in root.rglob("*")
-            if file.is_file() and not any(p[0] in "._" for p in file.relative_to(root).parts)
-        ]
-        files = [file for file in visible if DATA_ENDINGS.search(file.name)]
-        if others := sorted(set(visible) - set(files)):
+    found: list[Piece] = []
+    for file, keys in find_files(path).items():
+        # A worker has another working folder.
+        whole = Piece(str(_absolute(file)), settings, keys)
+        try:
+            found += _cut(file, whole)
+        except OSError as error:
             raise SurveyError(
-                f"{shown(path)} holds files that are neither Parquet nor CSV "
-                f"({listing(quoted(file.name) for file in others)}). "
-                'Choose the files of the frame with a pattern, such as "folder/*.parquet".'
-            )
-    else:
-        found = glob.glob(str(root), recursive=True) if is_many(path) else [root]  # noqa: PTH207
-        files = [Path(file) for file in found if Path(file).is_file()]
-    if not files:
-        raise SurveyError(f"No Parquet or CSV file is found at {shown(path)}. Check the name.")
-    top = root if root.is_dir() else Path(os.path.commonpath([file.parent for file in files]))
-    files.sort(key=lambda file: natural_sort_key(str(file)))
-    return [piece for file in files for piece in _cut(file, _keys(file, top), settings)]
+                f"Cannot read {shown(file)}: {error.strerror}. Make it readable."
+            ) from error
+    return found
 
 
-def _keys(file: Path, top: Path) -> tuple[tuple[str, str], ...]:
-    from urllib.parse import unquote
-
-    pairs = (folder.split("=", 1) for folder in file.relative_to(top).parts[:-1] if "=" in folder)
-    return tuple(
-        (unquote(name), "" if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value))
-        for name, value in pairs
-    )
+def _absolute(file: Path) -> Path:
+    """A link's own name tells the type of its file, if the name that it leads to does not."""
+    real = file.resolve()
+    return real if real.suffix == file.suffix else file.parent.resolve() / file.name
 
 
-def _cut(file: Path, keys: tuple[tuple[str, str], ...], settings: Settings) -> Iterator[Piece]:
-    path = str(file.resolve())  # A worker has another working folder.
-    if file.suffix.lower() in _PARQUET:
-        for groups, rows in _row_groups(path):
-            yield Piece(path, settings, keys, groups=groups, rows=rows)
-    elif spans := _spans(file, settings):
-        yield from (Piece(path, settings, keys, span=span) for span in spans)
-    else:
-        yield Piece(path, settings, keys)
+def _cut(file: Path, whole: Piece) -> list[Piece]:
+    if not _is_parquet(file):
+        return [replace(whole, span=span) for span in _spans(file, whole.settings)] or [whole]
+    if not file.stat().st_size:
+        raise SurveyError(
+            f"{shown(file)} is empty (0 bytes), and even a Parquet file with no rows has a footer. "
+            "Write or copy it again, or remove it if that part has no rows."
+        )
+    footer = parquet.footer(whole.path)
+    if len(footer.kinds) < len(footer.names):  # The reader of single files deals with twin names.
+        return [whole]
+    groups = _row_groups(footer.group_rows, whole.settings.footer_rows or 0)
+    return [replace(whole, footer=footer, groups=each, rows=rows) for each, rows in groups]
 
 
-def _row_groups(path: str) -> Iterator[tuple[tuple[int, ...], int]]:
-    import pyarrow.parquet
+def _is_parquet(file: Path) -> bool:
+    if file.suffix:
+        return file.suffix.lower() in _PARQUET
+    with file.open("rb") as data:  # Hive gives its files no ending.
+        return data.read(5) == b"PAR1\x15"
 
-    from pysurvey.frames.formats.content import damaged
 
-    with damaged(shown(path), "Parquet"):
-        metadata = pyarrow.parquet.read_metadata(path)
-    first = rows = 0
-    for group in range(metadata.num_row_groups):
-        rows += metadata.row_group(group).num_rows
-        if rows >= PARQUET_ROWS or group == metadata.num_row_groups - 1:
-            yield tuple(range(first, group + 1)), rows
-            first, rows = group + 1, 0
+def _row_groups(counts: list[int], left_out: int) -> Iterator[tuple[range, int]]:
+    """Runs of row groups with their rows, less so many at the end of the file."""
+    first, rows, left = 0, 0, sum(counts) - left_out
+    for group, count in enumerate(counts):
+        rows += count
+        if left > 0 and rows >= min(PARQUET_ROWS, left):
+            yield range(first, group + 1), min(rows, left)
+            first, rows, left = group + 1, 0, left - rows
 
 
 def _spans(file: Path, settings: Settings) -> list[tuple[int, int]]:

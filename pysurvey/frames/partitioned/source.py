@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
@@ -10,14 +10,14 @@ import dask
 import numpy as np
 import pandas as pd
 
-from pysurvey.errors import SurveyError, quoted
+from pysurvey.errors import SurveyError, listing, quoted
 from pysurvey.frames.columns import Part, find_column
 from pysurvey.frames.formats.settings import Settings
 from pysurvey.frames.identity import refuse_repeats, repeated_id, unit_codes
 from pysurvey.frames.labels import text
-from pysurvey.frames.output import FilePath
 from pysurvey.frames.partitioned.engine import compute
 from pysurvey.frames.partitioned.files import Piece, pieces
+from pysurvey.frames.partitioned.joining import NO_ROWS, Joined, join
 from pysurvey.frames.source import Source
 
 T = TypeVar("T")
@@ -37,9 +37,10 @@ def _run(
     task: Callable[[Part], T], rows: Any, name: str, start: int, expected: _Expected
 ) -> tuple[list[T], list[IdRange]]:
     """Runs on a worker. An empty partition gives no result."""
+    piece = rows if isinstance(rows, Piece) else None
     try:
-        if isinstance(rows, Piece):
-            rows = rows.read(list(expected.columns))
+        if piece is not None:
+            rows = piece.read(list(expected.columns))
             rows.index = pd.RangeIndex(start, start + len(rows))
         if not len(rows):
             return [], []
@@ -58,6 +59,11 @@ def _run(
             ids = int(codes.min()), int(codes.max())
         return [task(part)], [ids]
     except SurveyError as error:
+        if piece is not None and str(error) in piece.types.notes.get("doubts", {}).values():
+            raise  # It is about all partitions, and names the one to look at.
+        lacking = [c for c in expected.columns if piece is not None and piece.lacks(c)]
+        if lacking := [quoted(c) for c in lacking if quoted(c) in str(error)]:
+            name += f", which has no column {listing(lacking)}"
         raise SurveyError(f"In partition {name}: {error}") from None
 
 
@@ -73,31 +79,31 @@ class Partitioned(Source):
     """A Dask DataFrame, or the files of a folder or pattern."""
 
     def __init__(self, frame: Any, settings: Settings | None = None) -> None:
-        self._frame: Any = None
-        self._pieces: list[Piece] = []
-        self._lengths: list[int] | None = None
+        self._frame: Any = frame if dask.is_dask_collection(frame) else None
         self._checked: set[str] = set()
         self._unchecked: str | None = None
-        if dask.is_dask_collection(frame):
-            self._frame, first = frame, frame._meta
-            self._names = [f"{number} (counted from 0)" for number in range(frame.npartitions)]
+        self._numeric: dict[Any, bool] = {}
+        if self._frame is None:
+            self._settings = settings or Settings()
+            self._found = pieces(frame, self._settings)
         else:
-            first = self._open(frame, settings or Settings())
-        self.columns = list(first.columns)
-        # Text files have no types, and Dask infers them from a sample.
-        is_typed = all(piece.groups is not None for piece in self._pieces)
-        numeric = {name: pd.api.types.is_numeric_dtype(kind) for name, kind in first.dtypes.items()}
-        self._numeric = numeric if is_typed else {}
+            kinds = frame._meta.dtypes.items()
+            self._numeric = {name: pd.api.types.is_numeric_dtype(kind) for name, kind in kinds}
 
-    def _open(self, path: FilePath, settings: Settings) -> pd.DataFrame:
-        self._pieces = pieces(path, settings)
-        self._names = [piece.name for piece in self._pieces]
-        if all(piece.rows is not None for piece in self._pieces):
-            self._lengths = [piece.rows or 0 for piece in self._pieces]
-        for piece in self._pieces:
-            if len(first := piece.head()):
-                return first
-        raise SurveyError("The frame has no rows. Give a frame with one row for each unit.")
+    @cached_property
+    def _files(self) -> Joined:
+        """Text files take a pass, which waits until now so that a cluster can be connected."""
+        return join(self._found, self._settings)
+
+    @cached_property
+    def columns(self) -> list[Any]:  # type: ignore[override]
+        return self._files.columns if self._frame is None else list(self._frame.columns)
+
+    @cached_property
+    def _names(self) -> list[str]:
+        if self._frame is None:
+            return [piece.name for piece in self._files.pieces]
+        return [f"{number} (counted from 0)" for number in range(self._frame.npartitions)]
 
     def whole(self, purpose: str) -> Part:
         raise SurveyError(
@@ -123,24 +129,24 @@ class Partitioned(Source):
         """Like `map`, with the results merged on the workers, a group of partitions at a time."""
         return merge(self._pass(task, columns, merge, stage))
 
-    @property
+    @cached_property
     def lengths(self) -> list[int]:
-        """The rows of each partition. Parquet files state them; anything else takes a pass."""
-        if self._lengths is None:
-            # Asked for no columns, a Parquet reader is quick; but other readers give no rows.
-            for columns in ([], self.columns[:1]):
-                tasks = [dask.delayed(_length)(rows) for rows in self._partitions(columns)]
-                self._lengths = self._compute(tasks, "Counting the rows", columns)
-                if all(self._lengths) or self._frame is None:
-                    break
-        assert self._lengths is not None
-        if not any(self._lengths):
-            raise SurveyError("The frame has no rows. Give a frame with one row for each unit.")
-        return self._lengths
+        """The rows of each partition. A Dask DataFrame takes a pass to count them."""
+        if self._frame is None:
+            return [piece.rows for piece in self._files.pieces]
+        # Asked for no columns, a Parquet reader is quick; but other readers give no rows.
+        for columns in ([], self.columns[:1]):
+            tasks = [dask.delayed(len)(rows) for rows in self._partitions(columns)]
+            lengths = self._compute(tasks, "Counting the rows", columns)
+            if all(lengths):
+                break
+        if not any(lengths):
+            raise SurveyError(NO_ROWS)
+        return lengths
 
     def _partitions(self, columns: list[Any]) -> list[Any]:
         if self._frame is None:
-            return [dask.delayed(piece, traverse=False) for piece in self._pieces]
+            return [dask.delayed(piece, traverse=False) for piece in self._files.pieces]
         found = self._frame[columns].to_delayed()
         if len(found) != len(self._names):  # Dask joins small files if few columns are read.
             found = [
@@ -169,6 +175,9 @@ class Partitioned(Source):
         id = self._unchecked
         named = self.columns if columns is None else filter(None, [*columns, id])
         needed = list(dict.fromkeys(find_column(self.columns, name) for name in named))
+        if self._frame is None:
+            self._files.refuse_clashes(filter(None, [*(columns or ()), id]))
+            self._files = self._files.with_time_units(needed)
         tasks = self._tasks(task, needed, id)
         size = max(2, math.isqrt(len(tasks)))
         groups = [
@@ -193,7 +202,9 @@ class Partitioned(Source):
             # Dask does not say which partition it failed to read, so try them in turn.
             for name, rows in zip(self._names, self._partitions(columns), strict=True):
                 try:
-                    compute([dask.delayed(_length)(rows)], "Looking for the faulty partition")
+                    compute(
+                        [dask.delayed(_length)(rows, columns)], "Looking for the faulty partition"
+                    )
                 except Exception as error:
                     reason = " ".join(str(error).split())[:300]
                     raise SurveyError(
@@ -227,8 +238,8 @@ class Partitioned(Source):
                 seen[value] = f"{row} in partition {name}"
 
 
-def _length(rows: Any) -> int:
-    return len(rows.read([]) if isinstance(rows, Piece) else rows)
+def _length(rows: Any, columns: list[Any]) -> int:
+    return len(rows.read(columns) if isinstance(rows, Piece) else rows)
 
 
 def _code_table(outcome: tuple[list[Any], Any]) -> pd.DataFrame:

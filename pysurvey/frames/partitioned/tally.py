@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from pysurvey.arrays import Floats, Ints
 from pysurvey.frames.census import Reads
@@ -61,10 +62,11 @@ class Domain(NamedTuple):
 
 
 class Tally(NamedTuple):
-    """`domains` is keyed by the text of the label."""
+    """`domains` is keyed by the text of the label. All parts declare the `categories`."""
 
     domains: dict[str, Domain]
     digest: int
+    categories: pd.CategoricalDtype | None
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,9 @@ class Counter:
         for label, (x, names, values) in split_sizes(part, self.reads, self.certain).items():
             if plan := self.plans.get(text(label), self.default):
                 domains[text(label)] = Domain(label, _classes(x, plan, self.model), names, values)
-        return Tally(domains, self.reads.digest(part) if self.with_digest else 0)
+        kind = part.column(self.reads.labels[0]).dtype if self.reads.labels else None
+        categories = kind if isinstance(kind, pd.CategoricalDtype) else None
+        return Tally(domains, self.reads.digest(part) if self.with_digest else 0, categories)
 
 
 def ordered_bits(values: Floats) -> Ints:
@@ -172,4 +176,6 @@ def merge(tallies: list[Tally]) -> Tally:
         )
         for key, found in grouped.items()
     }
-    return Tally(domains, sum(tally.digest for tally in tallies))
+    first, *others = (tally.categories for tally in tallies)
+    is_shared = first is not None and all(first == other for other in others)
+    return Tally(domains, sum(tally.digest for tally in tallies), first if is_shared else None)
