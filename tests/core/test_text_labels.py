@@ -20,11 +20,19 @@ def frame_of(labels):
     return pd.DataFrame({"id": UNITS, "nace": np.array(labels)[UNITS % 3], "x": 5 + UNITS % 17})
 
 
-@pytest.mark.parametrize("file", ["frame.csv", "frame.xlsx", "parts"])
+@pytest.mark.parametrize(
+    ("file", "codes"),
+    [
+        ("frame.csv", ["10.1", "10.10", "47.30"]),
+        ("frame.csv", ["10.10", "10.20", "47.3"]),
+        ("frame.xlsx", ["10.10", "10.20", "47.3"]),
+        ("parts", ["10.10", "10.20", "47.3"]),
+    ],
+)
 @pytest.mark.parametrize("build", BUILDS)
-def test_codes_that_look_like_numbers(build, file, tmp_path, monkeypatch):
+def test_codes_that_look_like_numbers(build, file, codes, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    frame = frame_of(["10.1", "10.10", "47.30"])
+    frame = frame_of(codes)
     (tmp_path / "parts").mkdir()
     frame[:60].to_csv("parts/a.csv", index=False)
     frame[60:].to_csv("parts/b.csv", index=False)
@@ -42,13 +50,13 @@ def test_codes_that_look_like_numbers(build, file, tmp_path, monkeypatch):
     expected.to_csv("unquoted.csv", index=False)
     total = pytest.approx(expected["x"] @ expected["weight"])
     result = run_json("estimate", "d.json", "unquoted.csv", "--study", "x", "--by", "nace")
-    assert (result["total"], list(result["domains"])) == (total, ["10.1", "10.10", "47.30"])
+    assert (result["total"], list(result["domains"])) == (total, codes)
     assert design.estimate("unquoted.csv", "x").total == total
 
 
 def test_allocating_again_reads_the_codes_too(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    frame = frame_of(["1.1", "1.10", "2"])
+    frame = frame_of(["1.10", "1.20", "2"])
     frame.to_csv("frame.csv", index=False)
     ps.allocate(frame, "nace", n=30).save("d.json")
     assert run_json("allocate", "frame.csv", "--design", "d.json", "--n", 9)["n"] == 9

@@ -58,7 +58,7 @@ def join(found: Sequence[Piece], settings: Settings) -> Joined:
     pieces, surveys = _surveyed(found, settings)
     stored = list(dict.fromkeys(name for piece in pieces for name in piece.names))
     columns = list(dict.fromkeys([*stored, *(name for piece in pieces for name in piece.keys)]))
-    asked = {find_column(columns, name) for name in settings.text}
+    asked = settings.text_columns(columns)
     kinds, clashes, mixed = _parquet_types(pieces, [name for name in stored if name not in asked])
     text = asked | mixed | {name for name, kind in kinds.items() if parquet.is_text(kind)}
     by_separator = _text_types(pieces, surveys, stored, replace(settings, text=tuple(text)))

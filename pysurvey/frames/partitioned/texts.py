@@ -11,7 +11,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pysurvey.errors import SurveyError
-from pysurvey.frames.columns import has_column
 from pysurvey.frames.formats import content, layout
 from pysurvey.frames.formats.delimited import detect_dialect, read_block, read_delimited
 from pysurvey.frames.formats.dialect import ONE_COLUMN, Dialect, sniff
@@ -41,7 +40,7 @@ class Survey(NamedTuple):
 
 def survey(path: str, span: Span | None, settings: Settings) -> Survey | None:
     """None for a file of another kind."""
-    asked, settings = settings.text, replace(settings, text=())
+    is_text, settings = settings.is_text, replace(settings, text=(), codes=())
     kept = None
     if span is not None:
         dialect, frame = _block(path, span, settings)
@@ -66,7 +65,7 @@ def survey(path: str, span: Span | None, settings: Settings) -> Survey | None:
         return Survey(names, 0)
     columns = _cells(frame, names)
     clues = {name: clues_of(cells) for name, cells in columns.items()}
-    dashed = [name for name in names if "-" in clues[name] and not has_column(asked, name)]
+    dashed = [name for name in names if "-" in clues[name] and not is_text(name)]
     zeros = _zeros(path, span, settings, names, dashed)
     for name in zeros:
         columns[name] = with_zeros(columns[name])
