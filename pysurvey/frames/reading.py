@@ -2,11 +2,12 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 
 import pandas as pd
 
-from pysurvey.errors import SurveyError, warn
+from pysurvey.errors import SurveyError, listing, warn
 from pysurvey.frames.examples import PREFIX, load_example
 from pysurvey.frames.formats import content
 from pysurvey.frames.formats.marks import TWO_READINGS
@@ -89,7 +90,7 @@ def read_file(path: FilePath, settings: Settings) -> pd.DataFrame:
     if not isinstance(path, str | os.PathLike):
         raise SurveyError(f"A {type(path).__name__} is not a file name. Give the path of a file.")
     if os.fspath(path).startswith(PREFIX):
-        return load_example(os.fspath(path))
+        return _example(os.fspath(path), settings)
     found = content.load(path)
     for option, kinds in _SERVES.items():
         if getattr(settings, option) is not None and found.kind not in kinds:
@@ -110,4 +111,13 @@ def read_file(path: FilePath, settings: Settings) -> pd.DataFrame:
     warn(*frame.attrs.pop("cautions", {}).values())
     if os.fspath(path) != content.STANDARD_INPUT:
         frame.attrs["file"] = str(Path(path).expanduser().resolve())
+    return frame
+
+
+def _example(name: str, settings: Settings) -> pd.DataFrame:
+    frame, usual = load_example(name), asdict(Settings(id=settings.id, codes=settings.codes))
+    if idle := [
+        f"{option}=" for option, value in asdict(settings).items() if value != usual[option]
+    ]:
+        warn(f"{name} is not read from a file, and so has no use for {listing(idle)}.")
     return frame

@@ -110,3 +110,9 @@ def test_a_pattern_is_not_expanded_on_windows(monkeypatch):
     monkeypatch.setattr(typer.Typer, "__call__", lambda _, **options: calls.append(options))
     cli.main()
     assert calls[0]["windows_expand_args"] is False
+
+
+@pytest.mark.parametrize("option", [{"sheet": 2}, {"text": "region"}, {"footer_rows": 1}])
+def test_an_example_says_that_it_has_no_use_for_reading_options(option):
+    with pytest.warns(ps.SurveyWarning, match=f"no use for {next(iter(option))}="):
+        assert len(ps.read_frame("example:firms", id="id", **option)) == 20_000
