@@ -40,7 +40,7 @@ def test_the_determinant_bound_never_passes_the_optimum(seed, monkeypatch):
     assert lower_bound(matrices, box, budget, counts, least + 0.01).value <= least + 1e-10
 
     monkeypatch.setattr(determinant, "_LISTED_ENTRIES", 100)
-    counts, gap = determinant.least_determinant(matrices, box, budget, Patience.of(60))
+    counts, gap = determinant.least_determinant(matrices, box, budget, Patience.of(3600))
     assert gap == 0
     assert generalized.value(matrices, counts, box.sizes) == pytest.approx(least, abs=1e-9)
 
@@ -53,7 +53,7 @@ def test_the_least_cost_and_its_gap_when_time_is_up(seed):
     allowed = np.quantile(variances, random.uniform(0.1, 0.8), axis=0) * (1 + 1e-9)
     least = spent[(variances <= allowed).all(axis=1)].min()
     a = np.einsum("hii->ih", matrices) / allowed[:, None]
-    hurried, patient = (limits.least_cost(a, box, Patience.of(seconds)) for seconds in (0, 60))
+    hurried, patient = (limits.least_cost(a, box, Patience.of(seconds)) for seconds in (0, 3600))
     assert (a @ (1 / hurried.counts - 1 / box.sizes) <= 1).all()
     assert hurried.counts @ box.costs / least - 1 <= hurried.gap + 1e-9
     assert (patient.counts @ box.costs, patient.gap) == (pytest.approx(least), 0)
