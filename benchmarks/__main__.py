@@ -5,7 +5,17 @@ from importlib import import_module
 
 from benchmarks.measure import Figure
 
-SUITES = ("optimal", "kozak", "two_way", "grid", "allocation", "pps", "reading", "partitioned")
+SUITES = (
+    "optimal",
+    "kozak",
+    "two_way",
+    "grid",
+    "allocation",
+    "pps",
+    "estimation",
+    "reading",
+    "partitioned",
+)
 
 
 def verdict(figure: Figure) -> str:

@@ -202,7 +202,7 @@ def _distribution(rng: Generator) -> tuple[Any, Sequence[float]]:
 def density(rng: Generator) -> Request:
     laws, ranges = zip(*(_distribution(rng) for _ in range(_one(rng, 1, 2))), strict=True)
     method = _one(rng, "optimal", "optimal", "optimal", "d", "d1", "d2", "d3", "d4")
-    noise = 0.3 if method in ("d1", "d2") else _one(rng, 0, 0.3)  # Those two divide by it.
+    noise = 0.3 if method in ("d", "d1", "d2") else _one(rng, 0, 0.3)  # Those have no rule for 0.
     model = ps.LinearModel(slopes=[rng.uniform(0.2, 2) / law.std() for law in laws], noise=noise)
     options = {
         "strata": tuple(rng.integers(2, 7 if len(laws) == 1 else 4, len(laws)).tolist()),
