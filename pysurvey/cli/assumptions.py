@@ -54,6 +54,7 @@ class Assumptions:
     ] = None
     fit: Annotated[Text, option("Or fit the model to this study variable.", "COLUMN")] = None
     pilot: Annotated[Text, option("The file to fit it on. Default: the frame.", "FILE")] = None
+    weights: Annotated[Text, option("The pilot's sampling weights.", "COLUMN")] = None
     time_limit: Annotated[float | None, option("Stop the search after this.", "SECONDS")] = None
 
     def options(self, frame: Any, by: str, id: Text, reading: ReadOptions) -> dict[str, Any]:
@@ -89,11 +90,14 @@ class Assumptions:
             raise SurveyError("--fit finds the model's parameters. Leave out --parameters.")
         kind = choice("model", self.model or "loglinear", ("loglinear", "linear"))
         pilot = frame if self.pilot is None else reading.read(self.pilot)
-        return ps.fit_model(pilot, by, str(self.fit), kind=kind)
+        return ps.fit_model(pilot, by, str(self.fit), kind=kind, weights=self.weights)
 
     def _stated(self) -> Any:
-        if self.pilot is not None:
-            raise SurveyError("--pilot is for fitting a model. Name the study variable with --fit.")
+        for flag, value in (("--pilot", self.pilot), ("--weights", self.weights)):
+            if value is not None:
+                raise SurveyError(
+                    f"{flag} is for fitting a model. Name the study variable with --fit."
+                )
         if self.model is None and self.parameters is None:
             return None
         if self.model is None or self.parameters is None:

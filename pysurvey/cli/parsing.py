@@ -1,5 +1,6 @@
 """Options that several commands share, and lists and mappings as they are typed."""
 
+import re
 from typing import Annotated, Any
 
 import typer
@@ -49,6 +50,8 @@ def by_label(name: str, text: str | None) -> Any:
     if text is None:
         return None
     if "=" not in text:
+        if name == "cv" and re.fullmatch(r"\d+,\d+ ?%?", text.strip()):
+            raise SurveyError(f"cv={quoted(text)} has a decimal comma. Write it like 0.02.")
         values = [number(name, item) for item in text.split(",")]
         return values[0] if len(values) == 1 else values
     mapping: dict[str, float | int] = {}

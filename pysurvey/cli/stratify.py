@@ -51,6 +51,10 @@ def stratify(
 ) -> None:
     """Find the best strata on one size measure."""
     outputs.check(file, assumptions.pilot)
+    if study and assumptions.fit:
+        raise ps.SurveyError(
+            "--study takes its columns as they stand, and --fit models one. Give only one of them."
+        )
     frame = open_frame(file, reading, id)
     design = ps.stratify(
         frame,

@@ -198,6 +198,7 @@ class Design(storage.Record, ABC):
         domains = None if by is None else Domains(*crossed(Part(rows), by, answered))
         result = estimator.estimate(domains)
         cautions = (*self._sample_cautions(rows), *cautions, *result.warnings)
+        cautions += tuple(samples.domain_cautions(rows, result.by or ""))
         warn(*cautions)
         return replace(result, warnings=cautions)
 
@@ -288,9 +289,10 @@ class Design(storage.Record, ABC):
         """All rows. Those of a sample have their labels as the design spells them."""
         if not isinstance(frame, pd.DataFrame):
             frame = self._source(frame, may_be_sample=True).whole(purpose).rows
-        if len(frame) > self.n or samples.STRATUM not in frame:
+        if len(frame) > self.n:
             return frame
-        return samples.respelt(frame, self._sample_labels)
+        frame = samples.recased(frame)
+        return samples.respelt(frame, self._sample_labels) if samples.STRATUM in frame else frame
 
     def _check_fingerprint(self, found: str, *, strict: bool = False) -> None:
         """The counts fit. Say if the frame is still another; refuse it if that matters."""

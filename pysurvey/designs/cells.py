@@ -19,7 +19,7 @@ from pysurvey.errors import SurveyError, listing, plural, quoted
 from pysurvey.frames import identity
 from pysurvey.frames.census import Moments, group_moments, pool
 from pysurvey.frames.columns import Part, has_column, numbers
-from pysurvey.frames.labels import lookup
+from pysurvey.frames.labels import Label, lookup
 from pysurvey.frames.source import Source
 
 
@@ -64,6 +64,11 @@ class CellDesign(Design):
     def _by_position(self) -> bool:
         """Whether `_place` depends on where a row stands in the frame."""
         return False
+
+    @property
+    def _certain(self) -> tuple[Label, ...]:
+        """The units that `_place` knows by name."""
+        return ()
 
     @property
     def _covered(self) -> int:
@@ -158,6 +163,10 @@ class CellDesign(Design):
         differs = placed != stated
         for way in (-1, 1) if differs.any() else ():  # Rounding can take a size over a boundary.
             differs &= self._place(samples.nudged(part, self._reads.numbers, way)) != stated
+        if differs.any() and self.id and self._certain:  # As when "0001" has become 1.
+            differs &= (
+                self._place(Part(samples.respelt(part.rows, {self.id: self._certain}))) != stated
+            )
         if (wrong := np.flatnonzero(differs)).size:
             row, labels = int(wrong[0]), self._labels
             raise SurveyError(

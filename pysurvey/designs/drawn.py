@@ -16,13 +16,15 @@ from pysurvey.frames.labels import Label
 class Variance(NamedTuple):
     """The estimated variance for each domain, how to label it, and cautions that hold for all.
 
-    A domain that has none has NaN, for the reason `why_none`.
+    A domain that has none has NaN, for the reason `why_none`. If the strata are independent,
+    `by_piece` holds what each adds to each domain.
     """
 
     values: Floats
     label: str = "unbiased"
     cautions: tuple[str, ...] = ()
     why_none: tuple[str, ...] = ()
+    by_piece: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -106,6 +108,7 @@ class _Reweighted(Drawn):
         second = y.scatter(means, self.weights * (1 - self.rates) / self.rates)
         return first._replace(
             values=first.values + pieces.by_domain(second),
+            by_piece=None if first.by_piece is None else first.by_piece + second,
             label="approximate" if first.label == "unbiased" else first.label,
             cautions=first.cautions + self._alone(),
         )

@@ -12,10 +12,13 @@ from pysurvey.designs import intervals
 from pysurvey.designs.domains import DomainVariables, Pieces
 from pysurvey.designs.drawn import Drawn, Variance
 from pysurvey.designs.estimation import Estimate
-from pysurvey.errors import listing, quoted
+from pysurvey.designs.wording import beside
+from pysurvey.errors import listing, plural, quoted
 from pysurvey.frames.labels import Label
 
 _ROUNDING = 1e-28  # A variance under this share of the squares that it is made of is 0.
+_FAR_MORE = 3  # A caution is due if an interval misses so many times as often as it says.
+_FEW = 5  # Answers that differ from all the others, and give no variance estimate to rely on.
 
 
 class Domains(NamedTuple):
@@ -24,6 +27,14 @@ class Domains(NamedTuple):
     by: str
     labels: tuple[Label, ...]
     codes: Ints
+
+
+class _Thin(NamedTuple):
+    """A domain whose variance rests on few rows: the stratum that adds most, and the degrees."""
+
+    domain: int
+    stratum: int
+    freedom: float
 
 
 @dataclass(frozen=True)
@@ -44,15 +55,20 @@ class Estimator:
     is_truth: bool = False
 
     def estimate(self, domains: Domains | None = None) -> Estimate:
-        (whole,), (doubted,) = self._each(self.drawn.pieces(), self.population)
-        cautions = [*whole.warnings, *[self._no_proof("")] * bool(doubted)]
+        (whole,), (doubted,), thin = self._each(self.drawn.pieces(), self.population)
+        cautions = [*whole.warnings, *[self._no_proof("")] * bool(doubted), *self._few_differ()]
+        cautions += [self._too_short(whole, each, "") for each in thin]
         if domains is not None:
             pieces = self.drawn.pieces(domains.codes, len(domains.labels))
-            parts, doubts = self._each(pieces, None)
+            parts, doubts, thin = self._each(pieces, None)
             cautions += [text for part in parts for text in part.warnings]
             if doubts.any() and not doubted:
                 names = listing(quoted(domains.labels[d]) for d in np.flatnonzero(doubts))
                 cautions.append(self._no_proof(f" in domain {names}"))
+            for first in thin[:1]:
+                names = listing(quoted(domains.labels[each.domain]) for each in thin)
+                where = f" in domain {names}" + ". In the first" * (len(thin) > 1)
+                cautions.append(self._too_short(parts[first.domain], first, where))
             by_label = dict(zip(domains.labels, parts, strict=True))
             whole = replace(whole, by=domains.by, domains=by_label)
         whole = replace(whole, warnings=tuple(dict.fromkeys(cautions)))
@@ -75,8 +91,10 @@ class Estimator:
     def _is_yes_or_no(self) -> bool:
         return bool(((self.y == 0) | (self.y == 1)).all())
 
-    def _each(self, pieces: Pieces, population: int | None) -> tuple[list[Estimate], Bools]:
-        """The estimate of each domain, and whether its standard error is 0 by mere chance."""
+    def _each(
+        self, pieces: Pieces, population: int | None
+    ) -> tuple[list[Estimate], Bools, list[_Thin]]:
+        """Each domain's estimate, whether its standard error is 0 by chance, and the thin ones."""
         figures, variance, is_negative = self._figures(pieces)
         if self._is_yes_or_no:
             seen = pieces.by_domain(pieces.sums(self.y))
@@ -85,9 +103,13 @@ class Estimator:
             totals, means = intervals.student(figures, self.level)
         total_se, mean_se = np.sqrt(figures.total_variance), np.sqrt(figures.mean_variance)
         mean = figures.total / figures.size
+        on_share: tuple[str, ...] = ()
         if population is not None:
             if self._is_yes_or_no:
-                totals = np.minimum(totals, np.maximum(figures.total, population)[:, None])
+                is_over = bool(figures.total[0] > population * (1 + 1e-9))
+                totals = means * population if is_over else np.minimum(totals, population)
+                if is_over or total_se[0] > population * (2 * mean_se[0] + 1e-9):
+                    on_share = (self._unsteady_share(is_over),)
             mean, mean_se, means = (x / population for x in (figures.total, total_se, totals))
         negative = (
             f"The variance estimate for {quoted(self.study)} is negative, so it gives no "
@@ -111,11 +133,13 @@ class Estimator:
                     *variance.cautions,
                     *(variance.why_none if isnan(variance.values[d]) else ()),
                     *(negative if is_negative[d] else ()),
+                    *on_share,
                 ),
             )
             for d in range(pieces.domains)
         ]
-        return estimates, self._doubts(pieces, figures, (total_se == 0) | (mean_se == 0))
+        doubts = self._doubts(pieces, figures, (total_se == 0) | (mean_se == 0))
+        return estimates, doubts, self._thin(pieces, figures, variance.by_piece)
 
     def _figures(self, pieces: Pieces) -> tuple[intervals.Figures, Variance, Bools]:
         """Also the total's variance as the design gives it, and which of the two are negative."""
@@ -169,3 +193,53 @@ class Estimator:
                 "many units differ, and not by how much."
             )
         return text
+
+    def _thin(
+        self, pieces: Pieces, figures: intervals.Figures, by_piece: Floats | None
+    ) -> list[_Thin]:
+        """The domains where Satterthwaite's degrees of freedom are far below those used."""
+        if by_piece is None:
+            return []
+        each = np.maximum(pieces.stratum_sums(self.drawn.is_random * 1.0) - 1, 1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            shares = by_piece / figures.total_variance[pieces.domain]
+            freedom = np.maximum(1 / pieces.by_domain(shares**2 / each), 1)
+        misses = 1 - intervals.coverage(self.level, figures.freedom, freedom)
+        is_thin = (misses > _FAR_MORE * (1 - self.level)) & (figures.total_variance > 0)
+        order = np.lexsort((-by_piece, pieces.domain))
+        most = pieces.stratum[order[np.searchsorted(pieces.domain, np.flatnonzero(is_thin))]]
+        found = zip(np.flatnonzero(is_thin), most, freedom[is_thin], strict=True)
+        return [_Thin(*each) for each in found]
+
+    def _too_short(self, estimate: Estimate, thin: _Thin, where: str) -> str:
+        reach = float(intervals.quantile(np.array(thin.freedom), self.level)) * estimate.total_se
+        low, high = (beside(estimate.total + way * reach, estimate.total_se) for way in (-1, 1))
+        answers = plural(int((self.drawn.strata == thin.stratum).sum()), "answer")
+        return (
+            f"The interval for {quoted(self.study)} is too short{where}: much of the variance is "
+            f"from stratum {quoted(self.drawn.labels[thin.stratum])}, which has {answers}. With "
+            f"Satterthwaite's {thin.freedom:.1f} degrees of freedom, the total's interval is {low} "
+            f"to {high}. Report that, and give the stratum more units next time."
+        )
+
+    def _few_differ(self) -> list[str]:
+        y = self.y[self.drawn.is_random]
+        if self._is_yes_or_no or len(y) < 5 * _FEW:
+            return []
+        usual = np.partition(y, len(y) // 2)[len(y) // 2]
+        if not 0 < (others := int((y != usual).sum())) < _FEW:
+            return []
+        return [
+            f"{quoted(self.study)} is {usual:g} in all but {others} of the {len(y):,} rows that "
+            "chance selected, so its interval is too short. Code a yes-or-no answer as 0 and 1 to "
+            "get one that holds. For rare amounts, that bounds how many units have one."
+        ]
+
+    def _unsteady_share(self, is_over: bool) -> str:
+        fault = "passes 100%" if is_over else "is far less precise than it could be"
+        return (
+            f"The share of {quoted(self.study)} {fault}, since the weights do not add up to the "
+            "number of units. Pass ratio_mean=True to divide by their sum."
+            + " The intervals are those of that ratio."
+            * is_over
+        )

@@ -26,7 +26,7 @@ class Figures(NamedTuple):
     squares: Floats
 
 
-def _t(freedom: Floats, level: float) -> Floats:
+def quantile(freedom: Floats, level: float) -> Floats:
     from scipy.special import stdtrit
 
     return stdtrit(np.maximum(freedom, 1), (1 + level) / 2)
@@ -34,11 +34,18 @@ def _t(freedom: Floats, level: float) -> Floats:
 
 def student(figures: Figures, level: float) -> tuple[Floats, Floats]:
     """The intervals of the totals and of the means, each with a row (low, high) for a domain."""
-    reach = _t(figures.freedom, level)[:, None] * [-1, 1]
+    reach = quantile(figures.freedom, level)[:, None] * [-1, 1]
     return (
         figures.total[:, None] + reach * np.sqrt(figures.total_variance)[:, None],
         (figures.total / figures.size)[:, None] + reach * np.sqrt(figures.mean_variance)[:, None],
     )
+
+
+def coverage(level: float, freedom: Floats, effective: Floats) -> Floats:
+    """How often Student's interval covers, if its variance has the `effective` degrees."""
+    from scipy.special import stdtr
+
+    return 2 * stdtr(effective, quantile(freedom, level)) - 1
 
 
 def yes_or_no(figures: Figures, level: float, seen: Floats) -> tuple[Floats, Floats]:
@@ -51,7 +58,7 @@ def yes_or_no(figures: Figures, level: float, seen: Floats) -> tuple[Floats, Flo
     relative = figures.total_variance / figures.size**2
     shared = np.minimum(figures.mean_variance, relative)
     reach = _korn_graubard(figures, shared, level) - total / size
-    extra = _t(figures.freedom, level) ** 2 * (relative - shared)
+    extra = quantile(figures.freedom, level) ** 2 * (relative - shared)
     totals = total + size * np.sqrt(reach**2 + extra[:, None]) * [-1, 1]
     return np.maximum(totals, seen[:, None]), _korn_graubard(figures, figures.mean_variance, level)
 
@@ -61,7 +68,7 @@ def _korn_graubard(figures: Figures, variance: Floats, level: float) -> Floats:
     from scipy.special import betaincinv
 
     share, tail = figures.total / figures.size, (1 - level) / 2
-    shortened = (_t(figures.rows - 1, level) / _t(figures.freedom, level)) ** 2
+    shortened = (quantile(figures.rows - 1, level) / quantile(figures.freedom, level)) ** 2
     with np.errstate(divide="ignore", invalid="ignore"):
         count = np.where(variance > 0, share * (1 - share) / variance * shortened, np.inf)
         # In a simple random sample the variance of the total is about w (w - 1) for each of the

@@ -144,6 +144,10 @@ class BoundaryDesign(_SizeDesign):
     def _by_position(self) -> bool:
         return bool(self.certain) and self.id is None
 
+    @property
+    def _certain(self) -> tuple[Label, ...]:
+        return self.certain
+
     def _place(self, part: Part) -> Ints:
         strata = rank(self.boundaries, numbers(part, self.by))
         if self.certain:
@@ -201,6 +205,10 @@ class DomainDesign(_SizeDesign):
     def _by_position(self) -> bool:
         return any(part._by_position for part in self.parts)
 
+    @property
+    def _certain(self) -> tuple[Label, ...]:
+        return tuple(unit for part in self.parts for unit in part.certain)
+
     def _place(self, part: Part) -> Ints:
         domains, values = lookup(part, self.within, self.labels), numbers(part, self.by)
         ends = np.cumsum([len(each.sizes) for each in self.parts])
@@ -209,7 +217,7 @@ class DomainDesign(_SizeDesign):
         for h in range(most):
             cuts = np.array([[*each.boundaries, *[np.inf] * most][h] for each in self.parts])
             strata += values >= cuts[domains]
-        if certain := [unit for each in self.parts for unit in each.certain]:
-            named = is_named(part, self.id, certain)
+        if self._certain:
+            named = is_named(part, self.id, self._certain)
             strata[named] = ends[domains[named]] - 1
         return strata

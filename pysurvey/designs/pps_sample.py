@@ -87,7 +87,7 @@ class PPSSample(Drawn):
         is_raised = conservative and self.may_be_negative
         label = "approximate" if is_systematic else "conservative" if is_raised else "unbiased"
         if not lonely:
-            return Variance(values, label)
+            return Variance(values, label, by_piece=by_piece)
         rows = np.concatenate([each.rows for each in lonely])
         values[pieces.domain[pieces.of_row[rows]]] = np.nan
         if z.loads is not None and z.base is not None:  # Reweighting ties a stratum together.
@@ -98,7 +98,7 @@ class PPSSample(Drawn):
             "is not certain, so the variance cannot be estimated without bias. Pass "
             "conservative=True for a standard error that errs on the high side."
         )
-        return Variance(values, label, why_none=(reason,))
+        return Variance(values, label, why_none=(reason,), by_piece=by_piece)
 
     @cached_property
     def _by_chance(self) -> Floats:

@@ -17,8 +17,9 @@ KEPT = "frame_"  # Put before the name of a frame's column that one of these wou
 
 FOREIGN = "The sample is not of this design"
 SECOND_PHASE = (
-    "The frame of this design is itself a sample, so the estimates describe that first sample and "
-    "not the population. For the population's total, estimate the answer times the first weight "
+    "The frame of this design has the columns of a sample. If it is itself a sample, the estimates "
+    "describe that first sample and not the population. For the population's total, estimate the "
+    "answer times the first weight "
     f'("{KEPT}{WEIGHT}"); its standard error then leaves out the error of the first sample.'
 )
 _OWN_WEIGHTS = (
@@ -69,9 +70,34 @@ def kept_name(name: str) -> str:
 
 def has_weights(columns: Sequence[object], reads: Sequence[str]) -> bool:
     """Whether a frame is a sample. A "weight" by itself, or as the size, may be one of goods."""
-    return PROBABILITY in columns or (
-        STRATUM in columns and WEIGHT in columns and WEIGHT not in reads
+    return has_column(columns, PROBABILITY) or (
+        has_column(columns, STRATUM)
+        and has_column(columns, WEIGHT)
+        and not has_column(reads, WEIGHT)
     )
+
+
+def has_unequal_probabilities(part: Part) -> bool:
+    return has_column(part.rows.columns, PROBABILITY) and part.column(PROBABILITY).nunique() > 1
+
+
+def recased(rows: pd.DataFrame) -> pd.DataFrame:
+    """A sample whose headings another program has put in capitals, with the design's as drawn."""
+    if PROBABILITY in rows or not has_column(rows.columns, PROBABILITY):
+        return rows
+    names = [*ADDED, *(KEPT + name for name in ADDED)]
+    found = {find_column(rows.columns, x): x for x in names if has_column(rows.columns, x)}
+    return rows.rename(columns=found)
+
+
+def domain_cautions(rows: pd.DataFrame, by: str) -> list[str]:
+    """Where domains are named by a column that both the design and the frame have."""
+    return [
+        f"The domains are by the design's \"{name}\". The frame's column of that name is now "
+        f'"{KEPT}{name}".'
+        for name in kept_columns(rows)
+        if name in by.split(" | ")
+    ]
 
 
 def kept_columns(rows: pd.DataFrame) -> list[str]:
@@ -141,13 +167,17 @@ def check_probabilities(rows: pd.DataFrame, probabilities: Floats) -> None:
 
 def check_weights(rows: pd.DataFrame, weights: Floats, reads: Sequence[str]) -> None:
     """Refuse weights that were changed, since no estimate would use them."""
-    if WEIGHT not in rows or (WEIGHT in reads and KEPT + WEIGHT not in rows):
+    if WEIGHT in rows:
+        is_size = WEIGHT in reads and KEPT + WEIGHT not in rows
+    else:
+        is_size = has_column(reads, WEIGHT)
+    if is_size or not (WEIGHT in rows or (is_sample(rows) and has_column(rows.columns, WEIGHT))):
         return
     part = Part(rows)
     try:
         refuse_rows(part, WEIGHT, _differ(part, WEIGHT, weights), "not the design's", _OWN_WEIGHTS)
     except SurveyError:
-        if (
+        if WEIGHT in rows and (
             PROBABILITY in rows
             or KEPT + WEIGHT in rows
             or (STRATUM in rows and STRATUM not in reads)

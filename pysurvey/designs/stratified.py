@@ -32,10 +32,11 @@ class StratifiedSample(Drawn):
         pieces, every = y.pieces, np.ones(len(self.strata))
         counts, means = np.bincount(self.strata, minlength=len(self.sizes)), y.means(every)
         factors = _variance_factors(self.sizes, counts) / np.maximum(counts - 1, 1)
-        values = pieces.by_domain(factors[pieces.stratum] * y.scatter(means, every))
+        by_piece = factors[pieces.stratum] * y.scatter(means, every)
+        values = pieces.by_domain(by_piece)
         is_lonely = (counts == 1) & (self.sizes > 1)
         if not is_lonely.any():
-            return Variance(values)
+            return Variance(values, by_piece=by_piece)
         lonely = np.flatnonzero(is_lonely)
         if conservative:
             return Variance(values + self._lonely_variances(pieces, means, lonely), "conservative")
@@ -46,7 +47,7 @@ class StratifiedSample(Drawn):
             "so the variance cannot be estimated without bias. Pass conservative=True for a "
             "standard error that errs on the high side, or design with min_per_stratum=2."
         )
-        return Variance(values, why_none=(reason,))
+        return Variance(values, why_none=(reason,), by_piece=by_piece)
 
     def _lonely_variances(self, pieces: Pieces, means: Floats, lonely: Ints) -> Floats:
         """The distance to the next stratum's mean, which is independent, overstates the spread."""

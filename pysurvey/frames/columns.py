@@ -52,8 +52,18 @@ def has_column(columns: Iterable[Any], name: object) -> bool:
     return bool(_matches(list(columns), name))
 
 
+def refuse_values(name: object, option: str = "An option that names a column") -> None:
+    """Refuse a column's values where its name belongs."""
+    is_array = isinstance(name, np.ndarray) and name.dtype.kind == "f" and name.size > 1
+    if is_array or isinstance(name, pd.Series | pd.DataFrame):
+        raise SurveyError(
+            f"{option} holds values. Put them in the frame, and give the column's name."
+        )
+
+
 def find_column(columns: Iterable[Any], name: object) -> Any:
     """The column of this name, or else the one that differs only in case and spaces."""
+    refuse_values(name)
     columns = list(columns)
     found = _matches(columns, name)
     if not found and pd.api.types.is_list_like(name):

@@ -14,7 +14,7 @@ import pandas as pd
 
 from pysurvey.arrays import Bools, Ints
 from pysurvey.errors import SurveyError, listing, quoted, suggestion, warn
-from pysurvey.frames.columns import Part, blank, find_column, refuse_rows
+from pysurvey.frames.columns import Part, blank, find_column, refuse_rows, refuse_values
 
 Label = str | int | float
 
@@ -89,6 +89,7 @@ def encode(part: Part, name: str) -> tuple[Ints, tuple[Label, ...]]:
 
 def crossed(part: Part, by: Any, kept: Bools) -> tuple[str, tuple[Label, ...], Ints]:
     """The name of one column or of several crossed, and `encode` of its `kept` rows."""
+    refuse_values(by, "by")
     wanted = list(by) if pd.api.types.is_list_like(by) else [by]
     names = list(dict.fromkeys(find_column(part.rows.columns, name) for name in wanted))
     if not names:

@@ -12,7 +12,7 @@ from pysurvey.frames.examples import PREFIX, load_example
 from pysurvey.frames.formats import content
 from pysurvey.frames.formats.marks import TWO_READINGS
 from pysurvey.frames.formats.settings import Settings
-from pysurvey.frames.output import FilePath
+from pysurvey.frames.output import FilePath, is_many, shown
 from pysurvey.progress import announce
 
 # The options that only some kinds of file can use.
@@ -91,6 +91,11 @@ def read_file(path: FilePath, settings: Settings) -> pd.DataFrame:
         raise SurveyError(f"A {type(path).__name__} is not a file name. Give the path of a file.")
     if os.fspath(path).startswith(PREFIX):
         return _example(os.fspath(path), settings)
+    if is_many(path):
+        raise SurveyError(
+            f"{shown(path)} is a folder or a pattern, and this needs one file. "
+            "Name a file, or join the parts into one."
+        )
     found = content.load(path)
     for option, kinds in _SERVES.items():
         if getattr(settings, option) is not None and found.kind not in kinds:

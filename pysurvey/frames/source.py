@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pysurvey.errors import SurveyError, missing_extra
-from pysurvey.frames.columns import Part, find_column
+from pysurvey.frames.columns import Part, find_column, refuse_values
 from pysurvey.frames.identity import refuse_repeats, unit_codes
 from pysurvey.frames.output import is_many
 
@@ -72,6 +72,8 @@ def as_source(
 
     A file's column `id` is read as it was typed, and any columns `codes` as text.
     """
+    refuse_values(array_name)
+    refuse_values(id, "id")
     if isinstance(frame, Source):
         return frame
     if type(frame).__module__.startswith("dask"):

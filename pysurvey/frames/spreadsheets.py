@@ -38,7 +38,7 @@ def _as_value(label: object) -> object:
     """What a spreadsheet takes a cell for."""
     word = text(label).strip()
     with suppress(ValueError):
-        return float(word)
+        return float(word.replace(",", "."))
     return word.upper() if word.upper() in ("TRUE", "FALSE") else word
 
 

@@ -105,7 +105,7 @@ def compare(
     [0.0, 0.0]
     """
     target = Target.from_options(cv=cv, n=n, budget=budget)
-    source = as_source(frame, by or "x", id=id)
+    source = as_source(frame, "x" if by is None else by, id=id)
     reads = size_columns(source, by, id, options.pop("within", None))
     if second is not None:
         if methods is not None or reads.labels:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pysurvey.arrays import Floats
+from pysurvey.designs import samples
 from pysurvey.errors import SurveyError, plural, quoted, warn
 from pysurvey.frames.columns import numbers, refuse_rows
 from pysurvey.frames.source import as_source
@@ -39,7 +40,8 @@ def fit_model(
     """
     choice("kind", kind, ("loglinear", "linear"))
     source = as_source(pilot)
-    by, study, weights = source.name(by), source.name(study), weights and source.name(weights)
+    by, study = source.name(by), source.name(study)
+    weights = None if weights is None else source.name(weights)
     part = source.whole("Fitting a model")
     y = numbers(part, study, allow_missing=True)
     known = ~np.isnan(y)
@@ -62,6 +64,11 @@ def fit_model(
         )
     if not known.all():
         warn(f"The fit leaves out {plural(int((~known).sum()), 'row')} with no {quoted(study)}.")
+    if weights is None and samples.has_unequal_probabilities(part):
+        warn(
+            "The pilot is a sample with unequal weights, which the fit does not use. That is sound "
+            f'if it was drawn by {quoted(by)} alone. Otherwise pass weights="{samples.WEIGHT}".'
+        )
     w = w / w.mean()
     model = _log_linear(x, y, w) if kind == "loglinear" else _linear(x, y, w, study)
     return replace(model, fit=f"fitted to {len(x):,} rows of {quoted(study)}, {model.fit}")

@@ -9,6 +9,7 @@ from pysurvey.arrays import Floats, Ints
 from pysurvey.boundaries.grid.problem import Cuts, Outcome, Problem, Units
 from pysurvey.boundaries.grid.search import optimise
 from pysurvey.boundaries.problem import roundest
+from pysurvey.designs import samples
 from pysurvey.designs.grid import GridDesign, GridFit, GridHistogram
 from pysurvey.errors import SurveyError, listing, plural, quoted, warn
 from pysurvey.frames.census import Reads, group_moments
@@ -188,6 +189,12 @@ def prepare(frame: Any, by: tuple[str, str], target: Target, id: Any, wanted: Wa
         has = ~np.isnan(y)
         x, z = known[0][has], known[1][has]
         model, fit = fit_linear(study, y[has], (x, z), columns, wanted.noise_form)
+        if other is not source and samples.has_unequal_probabilities(rows):
+            warn(
+                "The pilot is a sample with unequal weights, which the fit does not use. That is "
+                "sound if it was drawn by x and z alone. Otherwise fit the model with its weights "
+                "yourself, and give its slopes."
+            )
         complete = y if other is source and has.all() else None
     units = Units.of(*columns, check.grid_model(model))
     if target.kind == "cv" and not units.total:

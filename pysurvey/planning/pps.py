@@ -88,7 +88,7 @@ def pps(
     """
     method = _method(method, level, split, order)
     level = None if level is None else positive("level", level, 1)
-    source = as_source(frame, by or str(getattr(frame, "name", None) or "x"), id=id)
+    source = as_source(frame, str(getattr(frame, "name", None) or "x") if by is None else by, id=id)
     within, order, study = (None if c is None else source.name(c) for c in (within, order, study))
     reads = size_columns(source, by, id, None)._replace(labels=tuple(filter(None, (within, order))))
     by, id = reads.numbers[0], reads.id

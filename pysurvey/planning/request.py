@@ -11,7 +11,7 @@ from pysurvey.arrays import Floats
 from pysurvey.boundaries.methods import METHODS, Controls
 from pysurvey.boundaries.problem import Problem, Summary
 from pysurvey.designs.seeds import Seed
-from pysurvey.errors import SurveyError, listing, plural, quoted
+from pysurvey.errors import SurveyError, listing, plural, quoted, warn
 from pysurvey.models.one_variable import SizeModel
 from pysurvey.options import Target, choice, conventions, positive, real, whole
 
@@ -74,6 +74,8 @@ class Request:
         smallest = whole("min_size", 2 if self.min_size is None else self.min_size, 1, 10**12)
         if self.budget is not None and self.costs is None:
             raise SurveyError("A budget needs the cost of a unit. Give costs=, or use n=.")
+        if real("bias_penalty", self.bias_penalty, 0, 1) != 1 and not self._take_none():
+            warn("bias_penalty= has no effect without a take-none stratum. Add take_none=True.")
         costs = 1.0 if self.costs is None else self.costs
         return Problem(
             summary=summary,

@@ -17,7 +17,7 @@ from pysurvey.designs.stratified import StratifiedDesign
 from pysurvey.errors import SurveyError, listing, plural, quoted
 from pysurvey.frames import identity
 from pysurvey.frames.census import Moments, Reads, census, group_moments, pool
-from pysurvey.frames.columns import Part, numbers, refuse_rows
+from pysurvey.frames.columns import Part, numbers, refuse_rows, refuse_values
 from pysurvey.frames.labels import Label, factorize, in_order, positions, text
 from pysurvey.frames.source import Source, as_source
 
@@ -133,10 +133,7 @@ def _check_room(entries: int) -> None:
 
 def names_of(option: str, given: Any) -> list[Any]:
     """One name or several, none of them twice."""
-    if isinstance(given, pd.Series | pd.DataFrame):
-        raise SurveyError(
-            f"{option} holds values. Put them in the frame, and give the column's name."
-        )
+    refuse_values(given, option)
     names = list(given) if pd.api.types.is_list_like(given) else [] if given is None else [given]
     if twice := [name for name, count in Counter(map(str, names)).items() if count > 1]:
         raise SurveyError(f"{option} names {quoted(twice[0])} twice. Name each column once.")

@@ -7,6 +7,7 @@ from typing import Any
 from pysurvey.designs.one_variable import BoundaryDesign, DomainDesign
 from pysurvey.errors import SurveyError, listing, quoted, warn
 from pysurvey.frames.census import Reads
+from pysurvey.frames.columns import refuse_values
 from pysurvey.frames.sizes import named_units, size_tables
 from pysurvey.frames.source import InMemory, Source, as_source
 from pysurvey.models.one_variable import SizeModel
@@ -113,7 +114,7 @@ def stratify(
     """
     given = locals()
     request = Request(**{field.name: given[field.name] for field in fields(Request)})
-    source = as_source(frame, by or str(getattr(frame, "name", None) or "x"), id=id)
+    source = as_source(frame, str(getattr(frame, "name", None) or "x") if by is None else by, id=id)
     reads = size_columns(source, by, id, within)
     if study is not None:
         others = {"within": within, "certain": certain}
@@ -167,6 +168,7 @@ def _for_study_variables(
             unusable.append(field.name)
     if unusable:
         raise SurveyError(f"{unusable[0]}= cannot be combined with study=. Leave one of them out.")
+    refuse_values(study, "study")
     names = [study] if isinstance(study, str) else list(study)
     if not names:
         raise SurveyError("study= names no column. Name at least one.")

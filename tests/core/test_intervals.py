@@ -1,5 +1,7 @@
 """Intervals say no more than the sample knows: small domains, rare answers, lonely strata."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -28,7 +30,7 @@ def test_a_domain_has_its_own_degrees_of_freedom():
 def test_the_interval_of_a_domain_of_two_units_covers():
     frame = frame_of(90, 40)
     design, truth = ps.allocate(frame, "h", n=42, max_per_stratum=[40, 2]), frame["y"][90:].sum()
-    results = (design.estimate(design.draw(frame, rng=k), "y", by="h") for k in range(200))
+    results = (quietly(design.estimate, design.draw(frame, rng=k), "y", by="h") for k in range(200))
     low, high = np.transpose([each.domains[1].total_interval for each in results])
     assert np.mean((low <= truth) & (truth <= high)) > 0.9
 
@@ -130,3 +132,46 @@ def test_many_domains_take_no_more_passes_than_few(simple, monkeypatch):
         counts.append(len(passes))
         assert len(result.domains) == domains
     assert 0 < counts[0] == counts[1]
+
+
+def test_a_thin_stratum_that_carries_the_variance_gets_an_interval_that_covers():
+    frame = frame_of(400, 100)
+    frame.loc[400:, "y"] *= 60
+    design, truth = ps.allocate(frame, "h", n=42, max_per_stratum=[40, 2]), frame["y"].sum()
+    plain, advised = [], []
+    for seed in range(200):
+        result = quietly(design.estimate, design.draw(frame, rng=seed), "y")
+        low, high = result.total_interval
+        plain.append(low <= truth <= high)
+        for text in result.warnings:
+            assert 'stratum "1", which has 2 answers' in text
+            ends = re.search(r"interval is (-?[\d,.]+) to (-?[\d,]+)", text).groups()
+            low, high = (float(end.replace(",", "")) for end in ends)
+        advised.append(low <= truth <= high)
+    assert np.mean(plain) < 0.8 < 0.88 < np.mean(advised)
+
+
+def test_a_thin_stratum_is_named_for_a_domain_too():
+    frame = frame_of(400, 100, 100).assign(d=lambda f: f["h"] == 2)
+    frame.loc[400:499, "y"] *= 1e4
+    design = ps.allocate(frame, "h", n=82, max_per_stratum=[40, 2, 40])
+    result = quietly(design.estimate, design.draw(frame, rng=1), "y", by="d")
+    assert 'too short in domain "False": ' in result.warnings[-1]
+
+
+def test_a_rare_answer_that_is_not_coded_0_and_1(simple):
+    design, sample = simple
+    with pytest.warns(ps.SurveyWarning, match="is 2 in all but 3 of the 200 rows"):
+        design.estimate(sample.assign(answer=2 - (np.arange(200) < 3)), "answer")
+    assert design.estimate(sample.assign(answer=2 - (np.arange(200) < 50)), "answer").warnings == ()
+
+
+def test_a_common_answer_in_a_pps_sample():
+    frame = frame_of(1000).assign(size=lambda f: np.exp(f["y"] / 9), yes=np.arange(1000) % 50 > 0)
+    design = ps.pps(frame, "size", n=40)
+    results = [quietly(design.estimate, design.draw(frame, rng=k), "yes") for k in range(60)]
+    assert any(each.mean > 1 for each in results)
+    for each in results:
+        assert 0 < each.mean_interval[0] < each.mean_interval[1] <= 1
+        assert each.mean <= 1 or "ratio_mean=True" in each.warnings[0]
+    assert np.mean([bool(each.warnings) for each in results]) > 0.8

@@ -116,3 +116,49 @@ def test_a_pattern_is_not_expanded_on_windows(monkeypatch):
 def test_an_example_says_that_it_has_no_use_for_reading_options(option):
     with pytest.warns(ps.SurveyWarning, match=f"no use for {next(iter(option))}="):
         assert len(ps.read_frame("example:firms", id="id", **option)) == 20_000
+
+
+VALUES = {
+    **{name: lambda v, call=call: call(lambda one, _: v) for name, call in CALLS.items()},
+    "fit_model weights": lambda v: ps.fit_model(FRAME, "a", "b", weights=v),
+    "stratify id": lambda v: ps.stratify(FRAME, "a", strata=2, n=9, id=v),
+    "stratify study": lambda v: ps.stratify(FRAME, "a", strata=2, n=9, study=v),
+    "estimate by": lambda v: ps.allocate(FRAME, "city", n=60).estimate(SAMPLE, "a", by=v),
+    "allocate": lambda v: ps.allocate(FRAME, v, n=60),
+}
+
+
+@pytest.mark.parametrize(
+    "values", [FRAME["a"], FRAME["a"].to_numpy(float)], ids=["series", "array"]
+)
+@pytest.mark.parametrize("call", VALUES)
+def test_values_where_a_name_belongs(call, values):
+    with pytest.raises(ps.SurveyError, match="holds values"):
+        VALUES[call](values)
+
+
+def test_a_pilot_says_that_its_weights_are_not_used(files):
+    sample = ps.pps(FRAME, "b", n=60).draw(FRAME, rng=1).assign(y=lambda f: f["a"] * f["b"])
+    ps.write_sample(sample, "pilot.csv")
+    words = "stratify frame.csv --by a --strata 2 --n 20 --fit y --pilot pilot.csv"
+    assert '--weights "weight"' in run(*words.split()).stderr
+    model = ps.fit_model(sample, "a", "y", weights="weight")
+    expected = ps.stratify(FRAME, "a", strata=2, n=20, model=model).cv
+    assert run_json(*words.split(), "--weights", "weight")["cv"] == pytest.approx(expected)
+    with pytest.warns(ps.SurveyWarning, match="unequal weights"):
+        ps.stratify_grid(FRAME, "a", "b", strata=(2, 2), n=20, study="y", pilot=sample)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--n 20 --bias-penalty 0.5", "no effect without a take-none"),
+        ("--n 20 --weights b", "--weights is for fitting"),
+        ("--n 20 --fit b --pilot *.csv", "needs one file"),
+        ("--n 20 --fit b --study b", "Give only one of them"),
+        ("--cv 0,05", "decimal comma"),
+    ],
+)
+def test_a_misplaced_flag_is_named(files, words, message):
+    result = run("stratify", "frame.csv", "--by", "a", "--strata", 2, *words.split())
+    assert message in result.stderr

@@ -105,3 +105,38 @@ def test_a_weight_of_goods_does_not_make_a_frame_a_sample():
     frame = FRAME.assign(weight=FRAME["z"])
     design = BUILDERS["stratify"](frame, 61)
     assert design.estimate(quietly(design.draw, frame, rng=1), "y").warnings == ()
+
+
+def test_headings_in_capitals_are_checked_as_before(drawn):
+    design, sample = drawn
+    capitals = sample.rename(columns=str.upper)
+    assert design.estimate(capitals, "y").total == design.estimate(sample, "y").total
+    with pytest.raises(ps.SurveyError, match="weights of your own"):
+        design.estimate(capitals.assign(WEIGHT=1.2 * sample["weight"]), "y")
+    with pytest.warns(ps.SurveyWarning, match="weights of your own"):
+        design.estimate(sample.drop(columns="weight").assign(Weight=1.2 * sample["weight"]), "y")
+
+
+def test_domains_say_whose_stratum_they_are():
+    frame = FRAME.assign(stratum=FRAME["code"])
+    design = BUILDERS["stratify"](frame, 61)
+    sample = quietly(design.draw, frame, rng=1)
+    with pytest.warns(ps.SurveyWarning, match='is now "frame_stratum"'):
+        design.estimate(sample, "y", by="stratum")
+
+
+@pytest.mark.parametrize("within", [None, "c"])
+def test_a_spreadsheet_may_drop_the_zeros_of_a_certain_id(within):
+    frame = FRAME.assign(id=[f"{unit:04}" for unit in UNITS])
+    design = ps.stratify(frame, "x", strata=2, cv=0.05, id="id", certain=["0007"], within=within)
+    sample = design.draw(frame, rng=1)
+    assert design.estimate(sample.astype({"id": int}), "y") == design.estimate(sample, "y")
+
+
+def test_a_spreadsheet_may_give_a_code_a_decimal_comma(tmp_path):
+    frame = FRAME.assign(code=np.array(["10.20", "47.11", "47.30"])[UNITS % 3])
+    design = BUILDERS["allocate"](frame, 60)
+    sample = design.draw(frame, rng=1)
+    saved = sample.astype({"code": float, "stratum": float})
+    saved.to_csv(tmp_path / "sample.csv", index=False, sep=";", decimal=",")
+    assert design.estimate(tmp_path / "sample.csv", "y") == design.estimate(sample, "y")
