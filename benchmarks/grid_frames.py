@@ -16,7 +16,7 @@ import pandas as pd
 
 import pysurvey as ps
 from benchmarks.measure import SHARED
-from pysurvey.boundaries.grid.rules import RULES
+from pysurvey.solvers.grid.rules import RULES
 
 
 class Case(NamedTuple):

@@ -18,7 +18,7 @@ import pandas as pd
 
 import pysurvey as ps
 from benchmarks.measure import SHARED
-from pysurvey.designs.estimator import Estimator
+from pysurvey.analysis.estimator import Estimator
 
 STUDIES = ["Surfacescult", "Airbat", "POPTOT"]
 BOUNDS = {28: {"rows": (3, 5), "columns": (5, 7)}, 70: {"rows": (8, 12), "columns": (12, 16)}}

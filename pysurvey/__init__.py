@@ -11,43 +11,43 @@ from pysurvey._version import __version__
 from pysurvey.errors import SurveyError, SurveyWarning
 
 if TYPE_CHECKING:
+    from pysurvey.analysis.estimate import Estimate as Estimate
     from pysurvey.designs.base import Design as Design
     from pysurvey.designs.base import load_design as load_design
-    from pysurvey.designs.estimation import Estimate as Estimate
     from pysurvey.frames.reading import read_frame as read_frame
     from pysurvey.frames.writing import write_sample as write_sample
     from pysurvey.models.one_variable import LogLinearModel as LogLinearModel
     from pysurvey.models.one_variable import RandomReplacementModel as RandomReplacementModel
     from pysurvey.models.one_variable import RatioModel as RatioModel
-    from pysurvey.models.two_variable import FunctionModel as FunctionModel
-    from pysurvey.models.two_variable import LinearModel as LinearModel
-    from pysurvey.planning.allocate import allocate as allocate
-    from pysurvey.planning.compare import compare as compare
-    from pysurvey.planning.density import density_boundaries as density_boundaries
-    from pysurvey.planning.fit import fit_model as fit_model
-    from pysurvey.planning.grid import stratify_grid as stratify_grid
-    from pysurvey.planning.pps import pps as pps
-    from pysurvey.planning.stratify import stratify as stratify
-    from pysurvey.planning.two_way import two_way as two_way
+    from pysurvey.models.two_variables import FunctionModel as FunctionModel
+    from pysurvey.models.two_variables import LinearModel as LinearModel
+    from pysurvey.planning.allocate.builder import allocate as allocate
+    from pysurvey.planning.compare.builder import compare as compare
+    from pysurvey.planning.fit.one_variable import fit_model as fit_model
+    from pysurvey.planning.grid.builder import stratify_grid as stratify_grid
+    from pysurvey.planning.grid.density import density_boundaries as density_boundaries
+    from pysurvey.planning.pps.builder import pps as pps
+    from pysurvey.planning.stratify.builder import stratify as stratify
+    from pysurvey.planning.two_way.builder import two_way as two_way
 
 _HOMES = {
     "Design": "designs.base",
-    "Estimate": "designs.estimation",
-    "FunctionModel": "models.two_variable",
-    "LinearModel": "models.two_variable",
+    "Estimate": "analysis.estimate",
+    "FunctionModel": "models.two_variables",
+    "LinearModel": "models.two_variables",
     "LogLinearModel": "models.one_variable",
     "RandomReplacementModel": "models.one_variable",
     "RatioModel": "models.one_variable",
-    "allocate": "planning.allocate",
-    "compare": "planning.compare",
-    "density_boundaries": "planning.density",
-    "fit_model": "planning.fit",
+    "allocate": "planning.allocate.builder",
+    "compare": "planning.compare.builder",
+    "density_boundaries": "planning.grid.density",
+    "fit_model": "planning.fit.one_variable",
     "load_design": "designs.base",
-    "pps": "planning.pps",
+    "pps": "planning.pps.builder",
     "read_frame": "frames.reading",
-    "stratify": "planning.stratify",
-    "stratify_grid": "planning.grid",
-    "two_way": "planning.two_way",
+    "stratify": "planning.stratify.builder",
+    "stratify_grid": "planning.grid.builder",
+    "two_way": "planning.two_way.builder",
     "write_sample": "frames.writing",
 }
 

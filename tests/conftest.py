@@ -29,4 +29,4 @@ def pytest_runtest_makereport(item, call):
 @pytest.fixture(autouse=True)
 def no_default_deadline(monkeypatch):
     """A slow machine must not cut short a search that a test expects to finish."""
-    monkeypatch.setattr("pysurvey.allocation.search.DEFAULT_SECONDS", 3600.0)
+    monkeypatch.setattr("pysurvey.solvers.allocation.bounds.DEFAULT_SECONDS", 3600.0)

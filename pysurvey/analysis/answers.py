@@ -1,15 +1,16 @@
 """Take the answers from a sample, and deal with its blanks."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
 
 from pysurvey.arrays import Bools, Floats
-from pysurvey.designs import samples
-from pysurvey.errors import SurveyError, plural, quoted
-from pysurvey.frames.columns import Part, find_column, numbers, refuse_rows
+from pysurvey.errors import plural
+from pysurvey.frames.columns import Part, numbers, refuse_rows
 from pysurvey.options import choice
+
+Missing = Literal["refuse", "reweight", "zero"]
 
 
 class Answers(NamedTuple):
@@ -20,21 +21,11 @@ class Answers(NamedTuple):
     cautions: tuple[str, ...] = ()
 
 
-def study_column(rows: pd.DataFrame, study: str) -> str:
-    name = str(find_column(rows.columns, study))
-    if name in samples.ADDED and samples.KEPT + name in rows:
-        raise SurveyError(
-            f"In a sample, {quoted(name)} belongs to the design. "
-            f"The frame's column of that name is now {quoted(samples.KEPT + name)}: use that."
-        )
-    return name
-
-
-def read(rows: pd.DataFrame, study: str, missing: str) -> Answers:
+def read(rows: pd.DataFrame, study: str, missing: Missing) -> Answers:
     part = Part(rows)
     values = numbers(part, study, allow_missing=True)
     blanks = np.isnan(values)
-    if choice("missing", missing, ("refuse", "reweight", "zero")) == "refuse":
+    if choice("missing", missing, get_args(Missing)) == "refuse":
         way_out = (
             'If the question does not apply to them, count them as zero with missing="zero". If '
             'they did not answer, pass missing="reweight" to reweight within strata. If both '

@@ -57,6 +57,14 @@ class DomainVariables:
         base = None if self.base is None else self.base * factors
         return DomainVariables(self.pieces, self.own * factors, self.loads, base)
 
+    def of_domain(self, domain: int) -> Floats:
+        """One domain's variable, on every row."""
+        pieces, outside = self.pieces, np.zeros(len(self.own))
+        if self.loads is not None and self.base is not None:
+            loads = np.bincount(pieces.stratum, self.loads * (pieces.domain == domain))
+            outside += loads[pieces.stratum[pieces.of_row]] * self.base
+        return np.where(pieces.domain[pieces.of_row] == domain, self.own, outside)
+
     def means(self, counted: Floats) -> Floats:
         """For each piece, its domain's mean over the `counted` rows of the whole stratum."""
         count = self.pieces.stratum_sums(counted)

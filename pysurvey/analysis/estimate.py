@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pysurvey.designs.wording import beside, percent, rounded
 from pysurvey.frames.labels import Label
+from pysurvey.report.description import Description, Facts
+from pysurvey.report.wording import beside, percent, rounded
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,14 @@ class Estimate:
         return pd.DataFrame(rows, columns=["domain", "n", *figures])
 
     def to_dict(self) -> dict[str, Any]:
-        """The attributes, as ``--json`` prints them."""
+        """The attributes, as ``--json`` prints them.
+
+        Examples
+        --------
+        >>> design = ps.allocate(firms, "region", n=50)
+        >>> design.estimate(design.draw(firms, rng=1), "employees").to_dict()["n"]
+        50
+        """
         domains = {label: estimate.to_dict() for label, estimate in self.domains.items()}
         safe = self.conservative and self.conservative.to_dict()
         return {**vars(self), "cv": self.cv, "domains": domains, "conservative": safe}
@@ -87,7 +95,7 @@ class Estimate:
         ends = " to ".join(beside(end, digits) for end in interval)
         return f"{beside(value, digits)}, SE {rounded(error)}, {percent(self.level)} CI {ends}"
 
-    def _facts(self) -> list[tuple[str, str]]:
+    def _facts(self) -> Facts:
         shown = {"": self, ", conservative": self.conservative}
         return [
             *(
@@ -113,6 +121,9 @@ class Estimate:
         return table
 
     def _repr_html_(self) -> str:
-        from pysurvey.report.notebook import estimate_html
+        from pysurvey.report.notebook import fragment
 
-        return estimate_html(self)
+        tables = [self._domain_table()] if self.domains else []
+        return fragment(
+            Description(f"Estimate of {self.study}", self._facts(), tables, self.warnings)
+        )

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pysurvey.analysis import intervals
+from pysurvey.analysis.domains import DomainVariables, Pieces
+from pysurvey.analysis.estimate import Estimate
+from pysurvey.analysis.variances.base import Drawn, Variance
 from pysurvey.arrays import Bools, Floats, Ints
-from pysurvey.designs import intervals
-from pysurvey.designs.domains import DomainVariables, Pieces
-from pysurvey.designs.drawn import Drawn, Variance
-from pysurvey.designs.estimation import Estimate
-from pysurvey.designs.wording import beside
 from pysurvey.errors import listing, plural, quoted
 from pysurvey.frames.labels import Label
+from pysurvey.report.wording import beside
 
 _ROUNDING = 1e-28  # A variance under this share of the squares that it is made of is 0.
 _FAR_MORE = 3  # A caution is due if an interval misses so many times as often as it says.
@@ -79,12 +79,12 @@ class Estimator:
             replace(whole.domains[label], conservative=safe.domains[label])
             for label in whole.domains
         ]
-        first, *others = whole.warnings  # The design's own caution.
+        own, *others = whole.warnings  # The design's own caution.
         return replace(
             whole,
             conservative=safe,
             domains=dict(zip(whole.domains, parts, strict=True)),
-            warnings=(f"{first} The total is then {safe._line('total')}.", *others),
+            warnings=(f"{own} The total is then {safe._line('total')}.", *others),
         )
 
     @cached_property
@@ -200,7 +200,7 @@ class Estimator:
         """The domains where Satterthwaite's degrees of freedom are far below those used."""
         if by_piece is None:
             return []
-        each = np.maximum(pieces.stratum_sums(self.drawn.is_random * 1.0) - 1, 1)
+        each = np.maximum(pieces.stratum_sums(self.drawn.is_random.astype(float)) - 1, 1)
         with np.errstate(divide="ignore", invalid="ignore"):
             shares = by_piece / figures.total_variance[pieces.domain]
             freedom = np.maximum(1 / pieces.by_domain(shares**2 / each), 1)
@@ -209,7 +209,7 @@ class Estimator:
         order = np.lexsort((-by_piece, pieces.domain))
         most = pieces.stratum[order[np.searchsorted(pieces.domain, np.flatnonzero(is_thin))]]
         found = zip(np.flatnonzero(is_thin), most, freedom[is_thin], strict=True)
-        return [_Thin(*each) for each in found]
+        return [_Thin(int(d), int(h), float(df)) for d, h, df in found]
 
     def _too_short(self, estimate: Estimate, thin: _Thin, where: str) -> str:
         reach = float(intervals.quantile(np.array(thin.freedom), self.level)) * estimate.total_se

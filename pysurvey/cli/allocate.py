@@ -88,7 +88,7 @@ def allocate(
     if sizes is not None and outputs.sample is not None:
         raise SurveyError("A table of strata has no units to draw. Use --save, then pysurvey draw.")
     existing = None if design is None else ps.load_design(design)
-    codes = () if existing is None else existing._codes()
+    codes = () if existing is None else existing._strata.codes()
     frame = open_frame(file, reading, id or getattr(existing, "id", None), codes)
     columns = _names(stratum, frame.columns) or []
     result = ps.allocate(

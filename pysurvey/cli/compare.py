@@ -11,6 +11,7 @@ from pysurvey.cli.outputs import Outputs
 from pysurvey.cli.parsing import File, Id, Json, given, option
 from pysurvey.cli.printing import print_facts, print_json, print_table
 from pysurvey.cli.reading import ReadOptions
+from pysurvey.cli.reporting import repeating
 from pysurvey.cli.running import issued, say
 from pysurvey.errors import SurveyError, quoted
 
@@ -44,9 +45,7 @@ def compare(
         **assumptions.options(frame, by, id, reading),
     )
     if report is not None:
-        from pysurvey.cli.reporting import write_comparison_report
-
-        write_comparison_report(report, result, warnings=issued)
+        result._write_report(report, issued, repeating(None))
         say(f"Wrote the report to {report}.")
     if json:
         print_json(result.to_dict())

@@ -31,4 +31,4 @@ def draw(
     outputs = Outputs(sample=out, seed=seed, report=report, json=json)
     outputs.check(design_file, file)
     design = ps.load_design(design_file)
-    outputs.deliver(design, open_frame(file, reading, design.id, design._codes()), start)
+    outputs.deliver(design, open_frame(file, reading, design.id, design._strata.codes()), start)

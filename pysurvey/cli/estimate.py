@@ -36,7 +36,7 @@ def estimate(
     if reading.scheduler is not None:
         raise ps.SurveyError("A sample is read in memory, not on a cluster. Leave scheduler= out.")
     design = ps.load_design(design_file)
-    rows = reading.read(sample, design.id, design._codes(in_sample=True))
+    rows = reading.read(sample, design.id, design._strata.codes(in_sample=True))
     options = given(
         by=by or None,
         level=number("level", level),

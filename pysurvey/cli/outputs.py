@@ -3,15 +3,17 @@
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from pysurvey.cli.parsing import Json, Seed, option
 from pysurvey.cli.printing import print_facts, print_json, print_table
+from pysurvey.cli.reporting import repeating
 from pysurvey.cli.running import issued, say
 from pysurvey.errors import SurveyError, warn
 
 if TYPE_CHECKING:
     from pysurvey.designs.base import Design
+    from pysurvey.frames.source import Source
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class Outputs:
 
     def check(self, *inputs: str | Path | None) -> None:
         """Call this first, with every file that the command reads."""
-        from pysurvey.designs.seeds import Seed
+        from pysurvey.designs.selection.keys import Seed
         from pysurvey.frames.output import check_outputs
         from pysurvey.frames.writing import check_sample_path
 
@@ -36,7 +38,7 @@ class Outputs:
         elif self.seed is not None:
             warn("--seed has no effect here, as nothing is drawn. Add --sample FILE.")
 
-    def deliver(self, design: "Design", frame: Any, start: float = 0.0) -> None:
+    def deliver(self, design: "Design", frame: "Source | None", start: float = 0.0) -> None:
         """Write all the files or none, then print the design."""
         from pysurvey.frames.output import replacing
         from pysurvey.frames.writing import write_sample
@@ -52,20 +54,19 @@ class Outputs:
             if self.save is not None:
                 design.save(files.enter_context(replacing(self.save)))
             if self.report is not None:
-                from pysurvey.cli.reporting import write_report
-
                 page = files.enter_context(replacing(self.report))
-                write_report(page, design, frame, seed=seed, warnings=issued)
+                design._write_report(page, frame, seed, issued, repeating(seed))
         try:
             if self.json:
                 print_json({**design.to_dict(), "seed": seed})
             else:
-                print_facts(design.title, design._facts())
-                for table in design._tables():
+                title, facts, tables, _ = design._description()
+                print_facts(title, facts)
+                for table in tables:
                     print_table(table)
         finally:  # The seed is shown even if the reader of the table has gone.
             for what, path in (("design", self.save), ("report", self.report)):
                 if path is not None:
                     say(f"Wrote the {what} to {path}.")
             if self.sample is not None:
-                say(f"Wrote the sample of {design.n:,} units to {self.sample} (seed {seed}).")
+                say(f"Wrote the sample of {len(sample):,} units to {self.sample} (seed {seed}).")

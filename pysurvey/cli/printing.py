@@ -57,7 +57,7 @@ def print_table(table: "pd.DataFrame") -> None:
     from rich.cells import cell_len
     from rich.table import Table
 
-    from pysurvey.designs.wording import as_text
+    from pysurvey.report.wording import as_text
 
     console = _console()
     text = as_text(table.head(_MOST_ROWS))

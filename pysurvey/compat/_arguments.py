@@ -7,9 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pysurvey.allocation.rules import Rule
 from pysurvey.arrays import Bools, Floats, Ints
-from pysurvey.boundaries.problem import Problem, Summary, distinct, summarize
 from pysurvey.errors import SurveyError, listing, plural, quoted, warn
 from pysurvey.frames.columns import Part, numbers
 from pysurvey.frames.source import as_rows
@@ -20,6 +18,8 @@ from pysurvey.models.one_variable import (
     SizeModel,
 )
 from pysurvey.options import Target, choice, fraction, positive, real, whole
+from pysurvey.solvers.allocation.shares import Rule
+from pysurvey.solvers.cuts.problem import Problem, Summary, distinct, summarize
 
 _MODEL_DEFAULTS: dict[str, dict[str, Any]] = {
     "none": {},

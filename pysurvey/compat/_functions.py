@@ -9,15 +9,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pysurvey.arrays import Floats
-from pysurvey.boundaries import classical, kozak, prescribed, sethi
-from pysurvey.boundaries.problem import Problem
-from pysurvey.boundaries.scoring import Judge
 from pysurvey.compat import _kozak
 from pysurvey.compat._arguments import Arguments, boundaries, known, problem_of, rule_of
 from pysurvey.compat._results import StrataResult, precision, relative_error
-from pysurvey.designs.seeds import Seed
+from pysurvey.designs.selection.keys import Seed
 from pysurvey.errors import SurveyError, listing, warn
 from pysurvey.options import choice, whole
+from pysurvey.solvers.cuts import classical, kozak, prescribed, sethi
+from pysurvey.solvers.cuts.problem import Problem
+from pysurvey.solvers.cuts.scoring import Judge
 
 Alloc = Sequence[float] | Mapping[str, float]
 Control = Mapping[str, Any] | None

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from pysurvey.arrays import Floats, Ints
-from pysurvey.boundaries import kozak, walks
-from pysurvey.boundaries.problem import Problem
-from pysurvey.boundaries.scoring import Judge
 from pysurvey.compat._arguments import flag, known
 from pysurvey.options import choice, whole
+from pysurvey.solvers.cuts import kozak, local_search
+from pysurvey.solvers.cuts.problem import Problem
+from pysurvey.solvers.cuts.scoring import Judge
 
 _USUAL = kozak.Settings()
 _DEFAULTS = {
@@ -51,7 +51,7 @@ def settings_of(control: dict[str, Any], initial: Floats | None, seed: int) -> k
         restarts=control["rep"],
         enumerate_below=control["minsol"],
         many_starts=control["trymany"],
-        ranking=walks.ROUNDED if control["idopti"] == "nh" else walks.UNROUNDED,
+        ranking=local_search.ROUNDED if control["idopti"] == "nh" else local_search.UNROUNDED,
         initial_boundaries=initial,
         seed=seed,
     )
@@ -94,7 +94,7 @@ def details(problem: Problem, judge: Judge, found: kozak.Found) -> dict[str, Any
 
 def _table(problem: Problem, judge: Judge, sets: Ints, with_sizes: bool = False) -> pd.DataFrame:
     rows = np.empty((len(sets), 3 + problem.strata))
-    walks.tabulate(*judge, sets, rows)
+    local_search.tabulate(*judge, sets, rows)
     columns = numbered("b", midway(problem, sets))
     if with_sizes:
         columns |= numbered("N", np.diff(problem.below[sets], prepend=0, append=problem.below[-1]))

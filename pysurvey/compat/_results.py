@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from pysurvey.arrays import Floats, Ints
-from pysurvey.boundaries.prescribed import Shares
-from pysurvey.boundaries.problem import Problem, Strata
 from pysurvey.compat._arguments import Arguments, stratify_keywords
 from pysurvey.errors import SurveyError, warn
+from pysurvey.solvers.cuts.prescribed import Shares
+from pysurvey.solvers.cuts.problem import Problem, Strata
 
 if TYPE_CHECKING:
     from pysurvey.designs.base import Design
@@ -131,7 +131,7 @@ class StrataResult(Precision):
 
         Give the `frame` whose column `by` was x, to draw its rows; by default the design is on x.
         """
-        from pysurvey.planning.stratify import stratify
+        from pysurvey.planning.stratify.builder import stratify
 
         if self.converge is False and self.args.algo == "Sethi":
             raise SurveyError(

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pysurvey.allocation.rules import NOISE
 from pysurvey.arrays import Floats
-from pysurvey.boundaries.prescribed import Shares
-from pysurvey.boundaries.problem import summarize
 from pysurvey.compat._arguments import flag, model_of, model_parameters, problem_of, rates, vector
 from pysurvey.compat._results import Precision, StrataResult, precision
 from pysurvey.errors import SurveyError, warn
+from pysurvey.solvers.allocation.shares import NOISE
+from pysurvey.solvers.cuts.prescribed import Shares
+from pysurvey.solvers.cuts.problem import summarize
 
 
 def var_strata(

@@ -1,6 +1,6 @@
-"""Strata that were given, with a sample allocated for several study variables."""
+"""What `allocate` returns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,53 +9,20 @@ import pandas as pd
 
 from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.designs.storage import Record, to_json
+from pysurvey.designs.strata.rule import Rule
 from pysurvey.designs.stratified import StratifiedDesign
-from pysurvey.designs.wording import as_text, percent, proof, rounded
 from pysurvey.errors import listing, quoted
-from pysurvey.frames.census import Reads
-from pysurvey.frames.columns import Part, refuse_rows
-from pysurvey.frames.labels import Label, lookup, text
+from pysurvey.frames.columns import Part
+from pysurvey.frames.labels import Label
+from pysurvey.report.description import Facts
+from pysurvey.report.pictures import Picture, Precisions
+from pysurvey.report.wording import as_text, percent, proof, rounded
+
+Placement = Rule | StratifiedDesign
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Grouping(Record):
-    """Strata named by columns: `keys[j][h]` is the label of stratum h in `columns[j]`."""
-
-    kind = "grouping"
-
-    columns: tuple[str, ...]
-    keys: tuple[tuple[Label, ...], ...]
-
-    @property
-    def _labels(self) -> tuple[Label, ...]:
-        if len(self.columns) == 1:
-            return self.keys[0]
-        return tuple(" | ".join(map(text, key)) for key in zip(*self.keys, strict=True))
-
-    @property
-    def _reads(self) -> Reads:
-        return Reads(labels=self.columns)
-
-    @property
-    def _known_labels(self) -> Mapping[str, Sequence[Label]]:
-        return dict(zip(self.columns, self.keys, strict=True))
-
-    @property
-    def _by_position(self) -> bool:
-        return False
-
-    def _place(self, part: Part) -> Ints:
-        if len(self.columns) == 1:
-            return lookup(part, self.columns[0], self.keys[0])
-        known, found = [], []
-        for name, keys in zip(self.columns, self.keys, strict=True):
-            codes, labels = pd.factorize(np.array([text(key) for key in keys], object))
-            known.append(codes)
-            found.append(lookup(part, name, list(labels)))
-        strata = pd.MultiIndex.from_arrays(known).get_indexer(pd.MultiIndex.from_arrays(found))
-        fault = f"paired with {listing(map(quoted, self.columns[1:]))} as in no stratum"
-        refuse_rows(part, self.columns[0], strata < 0, fault, "Use the design's own frame.")
-        return strata.astype(np.int64)
+def rule_of(placement: Placement) -> Rule:
+    return placement._rule if isinstance(placement, StratifiedDesign) else placement
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -83,15 +50,14 @@ class Precision(Record):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class AllocatedDesign(StratifiedDesign):
-    """`placement` puts units in strata: columns of labels, or another design's rule.
+    """A stratified design whose sample was allocated for several study variables.
 
     Attributes
     ----------
-    cv, domain_cv
-        The anticipated CV of each study variable's total, overall and by domain.
-    precision
-        A DataFrame of those CVs, beside their limits and the best that each could have alone.
-        Where a total is zero or not known, it gives standard errors too.
+    placement
+        What puts units in strata: columns of labels, or another design.
+    criterion
+        What the allocation was chosen by.
     minimum, maximum
         The bounds that held for each stratum's sample size.
     cost
@@ -109,7 +75,7 @@ class AllocatedDesign(StratifiedDesign):
         *("cost", "log_determinant", "shares", "convention"),
     )
 
-    placement: Grouping | StratifiedDesign
+    placement: Placement
     criterion: str
     minimum: Ints
     maximum: Ints
@@ -121,14 +87,17 @@ class AllocatedDesign(StratifiedDesign):
 
     @property
     def study(self) -> tuple[str, ...]:
+        """The study variables."""
         return tuple(self.cv)
 
     @property
     def cv(self) -> Mapping[str, float]:
+        """The anticipated CV of each study variable's total."""
         return {variable: cv for variable, domain, cv in self._cvs if domain is None}
 
     @property
     def domain_cv(self) -> Mapping[str, Mapping[Label, float]]:
+        """The same by variable and domain."""
         found: dict[str, dict[Label, float]] = {}
         for variable, domain, cv in self._cvs:
             if domain is not None:
@@ -137,13 +106,17 @@ class AllocatedDesign(StratifiedDesign):
 
     @property
     def boundaries(self) -> Any:
-        """The boundaries of the strata, if they are ranges."""
+        """The `boundaries` of the design that places the units, if its strata are ranges."""
         if not hasattr(self.placement, "boundaries"):
             raise AttributeError("These strata are named by labels, and have no boundaries.")
         return self.placement.boundaries
 
     @property
     def precision(self) -> pd.DataFrame:
+        """Each CV beside its limit, and the best that it could have alone.
+
+        Where a total is zero or not known, the table gives standard errors too.
+        """
         found = self.anticipated
         columns: dict[str, Any] = {"variable": list(found.variables)}
         if self.domain_cv:
@@ -161,13 +134,10 @@ class AllocatedDesign(StratifiedDesign):
     @property
     def table(self) -> pd.DataFrame:
         """`bound` says which of its own bounds a stratum's sample size stands at."""
-        names: dict[str, Any] = {"stratum": self._labels}
-        if isinstance(self.placement, StratifiedDesign):
-            names = dict(self.placement.table.loc[:, :"size"].items())
         at = [self.allocation == self.maximum, self.allocation == self.minimum]
         bound = np.select([at[0] & at[1], *at], ["fixed", "max", "min"], "")
         shares = {} if self.shares is None else {"share": self.shares}
-        return pd.DataFrame({**names, **self._allocation_columns(), **shares, "bound": bound})
+        return super().table.assign(**shares, bound=bound)
 
     def to_dict(self) -> dict[str, Any]:
         more = {"precision": self.precision.to_dict("records")}
@@ -182,7 +152,7 @@ class AllocatedDesign(StratifiedDesign):
     def _tables(self) -> list[pd.DataFrame]:
         return [self.table, self.precision] if self.study else [self.table]
 
-    def _facts(self) -> list[tuple[str, str]]:
+    def _facts(self) -> Facts:
         facts = [
             ("Target", self.target),
             ("Criterion", self.criterion.replace("_", " ")),
@@ -202,20 +172,9 @@ class AllocatedDesign(StratifiedDesign):
         return list(zip(found.variables, found.domains, cvs, strict=True))
 
     @property
-    def _labels(self) -> tuple[Label, ...]:
-        return self.placement._labels
+    def _rule(self) -> Rule:
+        return rule_of(self.placement)
 
-    @property
-    def _reads(self) -> Reads:
-        return self.placement._reads._replace(id=self.id)
-
-    @property
-    def _known_labels(self) -> Mapping[str, Sequence[Label]]:
-        return self.placement._known_labels
-
-    @property
-    def _by_position(self) -> bool:
-        return self.placement._by_position
-
-    def _place(self, part: Part) -> Ints:
-        return self.placement._place(part)
+    def _pictures(self, frame: Part | None) -> list[Picture]:
+        has_cvs = any(cv >= 0 for cv in self.cv.values())
+        return [*super()._pictures(frame), *([Precisions(self.precision)] if has_cvs else [])]

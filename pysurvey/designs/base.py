@@ -1,44 +1,49 @@
-"""What every design can do: draw, give probabilities, estimate, save."""
+"""What every design can do: place units, draw, give probabilities, estimate, save, report."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import pandas as pd
 
-from pysurvey.arrays import Floats
-from pysurvey.designs import answers, samples, storage
-from pysurvey.designs.drawn import Drawn
-from pysurvey.designs.estimation import Estimate
-from pysurvey.designs.estimator import Domains, Estimator
-from pysurvey.designs.seeds import Seed
-from pysurvey.errors import SurveyError, plural, warn
-from pysurvey.frames.census import Reads
+from pysurvey.analysis import answers
+from pysurvey.analysis.answers import Missing
+from pysurvey.analysis.estimate import Estimate
+from pysurvey.analysis.estimator import Domains, Estimator
+from pysurvey.analysis.variances.base import Drawn
+from pysurvey.arrays import Floats, Ints
+from pysurvey.designs import samples, storage
+from pysurvey.designs.selection.base import MOST_JOINT_ROWS, Selection
+from pysurvey.designs.selection.keys import Rng, Seed
+from pysurvey.designs.strata.counted import Strata
+from pysurvey.designs.strata.rule import Rule
+from pysurvey.errors import SurveyError, listing, plural, quoted, warn
 from pysurvey.frames.columns import Part, has_column
 from pysurvey.frames.identity import refuse_repeats, unit_codes
-from pysurvey.frames.labels import Label, are_codes, crossed
-from pysurvey.frames.output import FilePath, shown
-from pysurvey.frames.source import Source, as_source
+from pysurvey.frames.labels import crossed
+from pysurvey.frames.output import FilePath, check_outputs, shown
+from pysurvey.frames.reads import Reads
+from pysurvey.frames.source import FrameLike, Names, Source, as_source, in_memory
 from pysurvey.options import fraction
+from pysurvey.progress import announce
+from pysurvey.report.description import Description, Facts
+from pysurvey.report.pictures import Picture, Shares
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MOST_JOINT_ROWS = 20_000  # A matrix of 3.2 GB.
-
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Design(storage.Record, ABC):
-    """A sampling design: an immutable value that places units and gives their probabilities.
+    """A sampling design: a rule for strata, and a way to select units in them.
 
-    It does not hold the frame. Designs come from `stratify` and the other builders, and from
-    `load_design`; their constructors are not public.
+    It is an immutable value, and does not hold the frame. Designs come from `stratify` and the
+    other builders, and from `load_design`; their constructors are not public.
 
     Attributes
     ----------
-    n, table
-        The sample size, and a DataFrame with one row for each stratum.
     method, target
         How the design was found, and in words what it was asked to reach.
     gap
@@ -63,53 +68,57 @@ class Design(storage.Record, ABC):
     warnings: tuple[str, ...] = ()
     frame_is_sample: bool = field(default=False, metadata=storage.ONLY_IF_SET)
 
-    @property
     @abstractmethod
-    def n(self) -> int: ...
+    def _compose(self) -> tuple[Rule, Ints, Selection]:
+        """The rule, the number of units that it puts in each stratum, and the way to select."""
+
+    @cached_property
+    def n(self) -> int:
+        """The sample size; its mean, rounded, if it differs from draw to draw."""
+        return round(float(self._expected.sum()))
 
     @property
-    @abstractmethod
-    def table(self) -> pd.DataFrame: ...
+    def table(self) -> pd.DataFrame:
+        """One row for each stratum. A range holds its `lower` end, and not its `upper`."""
+        rule, sizes, selection = self._parts
+        return pd.DataFrame({**rule.describe(), "size": sizes, **selection.describe(sizes)})
 
-    @property
-    @abstractmethod
-    def _reads(self) -> Reads: ...
-
-    @property
-    @abstractmethod
-    def _labels(self) -> tuple[Label, ...]:
-        """What a sample's ``stratum`` column calls each stratum. No two have the same text."""
-
-    @property
-    @abstractmethod
-    def _covered(self) -> int:
-        """The number of units that have a chance of being drawn."""
-
-    @abstractmethod
-    def _facts(self) -> list[tuple[str, str]]:
-        """The headline, as (name, text) pairs for the terminal, the report and notebooks."""
-
-    @abstractmethod
-    def _draw(self, source: Source, seed: Seed) -> pd.DataFrame: ...
-
-    @abstractmethod
-    def _drawn(self, sample: pd.DataFrame) -> Drawn:
-        """Refuse a sample that the design cannot have given."""
-
-    @abstractmethod
-    def _inclusion(self, rows: pd.DataFrame) -> Floats: ...
-
-    @abstractmethod
-    def _joint(self, rows: pd.DataFrame) -> Floats: ...
-
-    @abstractmethod
-    def _variance(self, source: Source, study: str) -> float: ...
-
-    def draw(self, frame: Any, *, rng: Any = None, start: float = 0.0) -> pd.DataFrame:
-        """Draw a sample from the frame that the design was made for.
+    def stratum_of(self, frame: FrameLike) -> pd.Series:
+        """The stratum of each row, as the design's table and a sample name it.
 
         Parameters
         ----------
+        frame
+            The design's frame, a part of it, a sample, or new units with the same columns.
+
+        Returns
+        -------
+        Series
+            The labels, with the frame's index. It is in memory, even if the frame is not.
+
+        Examples
+        --------
+        >>> design = ps.stratify(firms, "turnover", boundaries=[1000, 10000], n=100)
+        >>> design.stratum_of({"turnover": [5, 1000, 25000]}).tolist()
+        [1, 2, 3]
+        """
+        source, strata = self._source(frame, may_be_sample=True), self._strata
+        if in_memory(source) is None:
+            strata.check_positions(source)
+            names = strata.rule.reads.names or [str(source.columns[0])]
+            places = pd.concat(source.map(partial(_placed, rule=strata.rule), names))
+        else:
+            rows = self._rows(source, "Placing units")
+            places = pd.Series(strata.of(rows), rows.index)
+        return pd.Series(pd.Index(strata.labels).take(places), places.index, name=samples.STRATUM)
+
+    def draw(self, frame: FrameLike, *, rng: Rng = None, start: float = 0.0) -> pd.DataFrame:
+        """Draw a sample.
+
+        Parameters
+        ----------
+        frame
+            The frame that the design was made for.
         rng
             A seed (a whole number) or a NumPy generator. With an id column, a seed gives the same
             units however the rows are ordered. The seed used is in ``sample.attrs["seed"]``.
@@ -119,53 +128,102 @@ class Design(storage.Record, ABC):
 
         Returns
         -------
-        The frame's rows and index, plus ``stratum``, ``inclusion_probability`` and ``weight``.
+        DataFrame
+            The frame's rows and index, plus ``stratum``, ``inclusion_probability`` and ``weight``.
+
+        Examples
+        --------
+        >>> sample = ps.allocate(firms, "region", n=50, id="id").draw(firms, rng=1)
+        >>> len(sample), round(sample["weight"].sum()) == len(firms)
+        (50, True)
         """
         seed = Seed.from_options(rng, start)
         source = self._source(frame)
         source.id_column(self.id)
-        sample = self._draw(source, seed)
+        sample = self._selection.draw(self._strata, source, seed)
         sample.attrs["seed"] = seed.value
         return sample
 
-    def inclusion_probabilities(self, frame: Any) -> Floats:
-        """The probability of being drawn, for each row of the frame or of a part of it."""
-        return self._inclusion(self._rows(frame, "A probability for each row"))
+    def inclusion_probabilities(self, frame: FrameLike) -> Floats:
+        """The probability of being drawn, for each row.
 
-    def joint_probabilities(self, sample: Any) -> Floats:
-        """The probability that two rows are both drawn, with each row's own on the diagonal."""
+        Parameters
+        ----------
+        frame
+            The frame, a part of it, or a sample.
+
+        Examples
+        --------
+        >>> ps.pps([1, 2, 3, 4], n=2).inclusion_probabilities([1, 2, 3, 4]).tolist()
+        [0.2, 0.4, 0.6, 0.8]
+        """
+        rows = self._rows(frame, "A probability for each row")
+        return self._selection.inclusion(self._strata, rows)
+
+    def joint_probabilities(self, sample: FrameLike) -> Floats:
+        """The probability that two rows are both drawn, with each row's own on the diagonal.
+
+        Parameters
+        ----------
+        sample
+            A sample, or any rows of the frame: up to 20,000.
+
+        Examples
+        --------
+        >>> design = ps.stratify([1, 2, 3, 4, 5], strata=1, n=2)
+        >>> design.joint_probabilities([1, 2]).tolist()
+        [[0.4, 0.1], [0.1, 0.4]]
+        """
         rows = self._rows(sample, "The matrix of joint probabilities")
         if len(rows) > MOST_JOINT_ROWS:
             raise SurveyError(
                 f"Joint probabilities of {len(rows):,} rows would not fit in memory; the limit is "
                 f"{MOST_JOINT_ROWS:,}. Pass fewer rows: estimate and variance need no such matrix."
             )
-        return self._joint(rows)
+        return self._selection.joint(self._strata, rows)
 
-    def variance(self, frame: Any, study: str | None = None) -> float:
-        """The exact variance of the estimated total of a column that the whole frame has."""
+    def variance(self, frame: FrameLike, study: str | None = None) -> float:
+        """The exact variance of the estimated total of a column that the whole frame has.
+
+        Parameters
+        ----------
+        frame
+            The frame that the design was made for.
+        study
+            The column. It may be left out if the frame has only one.
+
+        Examples
+        --------
+        >>> ps.stratify([1, 2, 3, 4, 5], strata=1, n=2).variance([1, 2, 3, 4, 5])
+        18.75
+        """
         source = self._source(frame)
         if study is None and len(source.columns) > 1:
             raise SurveyError('Name the study variable, as in variance(frame, "sales").')
-        return self._variance(source, source.name(source.columns[0] if study is None else study))
+        study = source.name(source.columns[0] if study is None else study)
+        return self._selection.variance(self._strata, source, study)
 
     def estimate(
         self,
-        sample: Any,
+        sample: FrameLike,
         study: str,
         *,
-        by: str | Sequence[str] | None = None,
-        level: float = 0.95,
-        missing: str = "refuse",
+        by: Names | None = None,
+        level: float | str = 0.95,
+        missing: Missing = "refuse",
         conservative: bool = False,
         ratio_mean: bool = False,
     ) -> Estimate:
-        """Estimate the total and the mean of a study variable (Horvitz-Thompson).
+        """Estimate the total and the mean of a study variable.
+
+        The total is the sum of y_i / pi_i over the sample.
 
         Parameters
         ----------
         sample
             Every drawn row, those that did not answer included, with the answers added.
+        study
+            The column of answers.
         by
             A column of domain labels, or several to cross. A domain's mean is a ratio of two
             estimated totals.
@@ -179,10 +237,22 @@ class Design(storage.Record, ABC):
         ratio_mean
             Divide the total by the sum of the weights, as R's ``svymean`` does, and not by the
             number of units. In a stratified design the two are equal.
+
+        References
+        ----------
+        Horvitz and Thompson (1952), A generalization of sampling without replacement from a
+        finite universe.
+
+        Examples
+        --------
+        >>> design = ps.stratify(firms, "turnover", strata=4, n=300, id="id")
+        >>> low, high = design.estimate(design.draw(firms, rng=1), "sales").total_interval
+        >>> bool(low < firms["sales"].sum() < high)
+        True
         """
         level = fraction("level", level)
         rows = self._rows(sample, "Estimation")
-        study = answers.study_column(rows, study)
+        study = samples.study_column(rows, study)
         drawn = self._checked(rows, study)
         y, answered, cautions = answers.read(rows, study, missing)
         estimator = Estimator(
@@ -192,7 +262,7 @@ class Design(storage.Record, ABC):
             level,
             conservative,
             population=None if ratio_mean else self._covered,
-            may_be_exact=study in map(samples.kept_name, self._reads.names),
+            may_be_exact=study in map(samples.kept_name, self._strata.reads.names),
             is_truth=pd.api.types.infer_dtype(Part(rows).column(study)) == "boolean",
         )
         domains = None if by is None else Domains(*crossed(Part(rows), by, answered))
@@ -203,113 +273,235 @@ class Design(storage.Record, ABC):
         return replace(result, warnings=cautions)
 
     def save(self, path: FilePath) -> None:
-        """Write the design as JSON, whole or not at all. `load_design` reads it."""
+        """Write the design as JSON, whole or not at all. `load_design` reads it.
+
+        Parameters
+        ----------
+        path
+            The file. One that exists is replaced.
+
+        Examples
+        --------
+        >>> ps.allocate(firms, "region", n=50).save("design.json")
+        """
         storage.save(self, path)
 
     def to_dict(self) -> dict[str, Any]:
-        """The attributes as plain values, as ``--json`` prints them."""
+        """The attributes as plain values, as ``--json`` prints them.
+
+        Examples
+        --------
+        >>> ps.allocate(sizes=[100, 300], n=20).to_dict()["allocation"]
+        [5, 15]
+        """
         names = ("kind", "method", "target", "n", "gap", *self._published, "id", "fingerprint")
         shown = {name: getattr(self, name) for name in (*names, "warnings")}
         return storage.to_json({**shown, "table": self.table.to_dict("records")})
 
-    def plot(self, frame: Any = None) -> "Figure":
-        """A matplotlib figure of the design. With the frame, it shows the units themselves."""
-        from pysurvey.report.plots import plot_design
+    def plot(self, frame: FrameLike = None) -> "Figure":
+        """A matplotlib figure of the design.
 
-        return plot_design(self, frame)
+        Parameters
+        ----------
+        frame
+            With the frame, the figure shows the units themselves.
 
-    def report(self, path: FilePath, frame: Any = None, *, seed: int | None = None) -> None:
-        """Write one self-contained HTML page. With the frame, it shows what the design saves."""
-        from pysurvey.report.page import write_report
+        Examples
+        --------
+        >>> ps.allocate(firms, "region", n=50).plot().savefig("design.png")
+        """
+        from pysurvey.report.plots import figure
 
-        write_report(path, self, None if frame is None else self._source(frame), seed=seed)
+        return figure(self._pictures(None if frame is None else in_memory(self._source(frame))))
+
+    def report(self, path: FilePath, frame: FrameLike = None, *, seed: int | None = None) -> None:
+        """Write one self-contained HTML page.
+
+        Parameters
+        ----------
+        path
+            The file.
+        frame
+            With the frame, the page shows the units, and what the design saves.
+        seed
+            The seed of the draw, to be put on record.
+
+        Examples
+        --------
+        >>> ps.allocate(firms, "region", n=50).report("report.html", firms, seed=1)
+        """
+        self._write_report(path, None if frame is None else self._source(frame), seed)
 
     def __repr__(self) -> str:
         facts = "".join(f"{name}: {text}\n" for name, text in self._facts())
         return f"{self.title}\n{facts}{self.table.to_string(index=False, max_rows=60)}"
 
     def _repr_html_(self) -> str:
-        from pysurvey.report.notebook import design_html
+        from pysurvey.report.notebook import fragment
 
-        return design_html(self)
+        return fragment(self._description())
+
+    def _facts(self) -> Facts:
+        about = "" if self._selection.is_fixed else " on average"
+        return [
+            ("Target", self.target),
+            ("Method", self.method),
+            ("Sample", f"n = {self.n:,}{about} of {self._strata.sizes.sum():,} units"),
+        ]
 
     def _tables(self) -> list[pd.DataFrame]:
-        """The tables that a reader is shown, in the terminal, the report and notebooks."""
         return [self.table]
 
-    def _estimate_cautions(self) -> tuple[str, ...]:
-        """What a reader of any estimate from this design must know."""
-        return ()
+    def _description(self) -> Description:
+        return Description(self.title, self._facts(), self._tables(), self.warnings)
+
+    def _pictures(self, frame: Part | None) -> list[Picture]:
+        strata, expected = self._strata, self._expected
+        return [
+            *strata.rule.pictures(strata.sizes, expected, frame),
+            *self._selection.pictures(strata),
+            Shares(strata.labels, strata.sizes, expected),
+        ]
+
+    def _write_report(
+        self,
+        path: FilePath,
+        frame: Source | None,
+        seed: int | None,
+        warnings: Iterable[str] = (),
+        command: str | None = None,
+    ) -> None:
+        """`command` is the one that repeats the work, if one was run."""
+        from pysurvey.planning.compare.savings import savings_or_reason
+        from pysurvey.report.page import write_page
+
+        announce("Writing the report")
+        seed = None if seed is None else Seed.from_options(seed).value
+        rows, cautions = in_memory(frame), (*warnings, *self.warnings)
+        if rows is not None:
+            check_outputs([path], [rows.rows.attrs.get("file")])
+            cautions += self._strata.plot_cautions(rows)
+        write_page(
+            path,
+            self._description()._replace(warnings=cautions),
+            self._pictures(rows),
+            command=command
+            or f"sample = design.draw(frame, rng={'...' if seed is None else seed})",
+            record=self._strata.record(seed),
+            savings=savings_or_reason(self, frame),
+        )
+
+    @cached_property
+    def _parts(self) -> tuple[Rule, Ints, Selection]:
+        return self._compose()
+
+    @property
+    def _selection(self) -> Selection:
+        return self._parts[2]
+
+    @cached_property
+    def _strata(self) -> Strata:
+        rule, sizes, selection = self._parts
+        own, more = rule.reads, selection.reads
+        reads = Reads(self.id, own.labels + more.labels, own.numbers + more.numbers)
+        # Rows as many as the frame's are taken for the frame.
+        largest = self.n if selection.is_fixed else int(sizes.sum()) - 1
+        return Strata(rule, sizes, reads, self.fingerprint, largest)
+
+    @property
+    def _expected(self) -> Floats:
+        return self._selection.expected(self._parts[1])
+
+    @property
+    def _covered(self) -> int:
+        """The number of units that have a chance of being drawn."""
+        return int(self._strata.sizes[self._expected > 0].sum())
 
     def _on(self, source: Source) -> Self:
         """The design, knowing whether the frame that it was built on is a sample."""
-        return replace(self, frame_is_sample=samples.has_weights(source.columns, self._reads.names))
+        is_sample = samples.has_weights(source.columns, self._strata.reads.names)
+        return replace(self, frame_is_sample=is_sample)
 
     def _sample_cautions(self, sample: pd.DataFrame) -> tuple[str, ...]:
+        """What a reader of any estimate from this sample must know."""
+        strata, cautions = self._strata, []
+        if (never := ((strata.sizes > 0) & (self._expected == 0)).nonzero()[0]).size:
+            cautions.append(
+                f"The estimates leave out {plural(int(strata.sizes[never].sum()), 'unit')} that the "
+                f"design never draws (stratum {listing(quoted(strata.labels[h]) for h in never)})."
+            )
         kept = samples.kept_columns(sample)
-        is_second = self.frame_is_sample or samples.has_weights(kept, self._reads.names)
-        return (*self._estimate_cautions(), *[samples.SECOND_PHASE] * is_second)
-
-    @property
-    def _known_labels(self) -> Mapping[str, Sequence[Label]]:
-        """For each of the frame's columns that places a unit by its label, the labels."""
-        return {}
-
-    @property
-    def _sample_labels(self) -> Mapping[str, Sequence[Label]]:
-        """The same for the columns of a sample."""
-        known = {samples.kept_name(name): labels for name, labels in self._known_labels.items()}
-        return {**known, samples.STRATUM: self._labels}
-
-    def _codes(self, *, in_sample: bool = False) -> tuple[str, ...]:
-        """The columns of the frame, or of a sample, that must be read from a file as text."""
-        known = {**self._known_labels, **(self._sample_labels if in_sample else {})}
-        return tuple(name for name, labels in known.items() if are_codes(labels))
+        if self.frame_is_sample or samples.has_weights(kept, strata.reads.names):
+            cautions.append(samples.SECOND_PHASE)
+        return tuple(cautions)
 
     def _checked(self, sample: pd.DataFrame, study: str | None = None) -> Drawn:
-        if len(sample) != self.n:
+        if self._selection.is_fixed and len(sample) != self.n:
             raise SurveyError(
                 f"{samples.FOREIGN}: it has {plural(len(sample), 'row')}, and the design draws "
                 f"{self.n:,}. Give every drawn row once, with a blank where there is no answer."
             )
+        if not len(sample):
+            raise SurveyError("The sample is empty, so it has no estimate. Design a larger one.")
         part = samples.frame_columns(sample)
         if self.id is not None and has_column(part.rows.columns, self.id):
             refuse_repeats(part, self.id, unit_codes(part, self.id))
-        drawn = self._drawn(sample)
+        drawn = self._selection.drawn(self._strata, sample)
         samples.check_probabilities(sample, 1 / drawn.weights)
         if study != samples.WEIGHT:
-            samples.check_weights(sample, drawn.weights, self._reads.names)
+            samples.check_weights(sample, drawn.weights, self._strata.reads.names)
         return drawn
 
-    def _source(self, frame: Any, *, may_be_sample: bool = False) -> Source:
-        codes = self._codes(in_sample=may_be_sample)
-        return as_source(frame, *self._reads.numbers[:1], id=self.id, codes=codes)
+    def _source(self, frame: FrameLike, *, may_be_sample: bool = False) -> Source:
+        codes = self._strata.codes(in_sample=may_be_sample)
+        return as_source(frame, *self._strata.reads.numbers[:1], id=self.id, codes=codes)
 
-    def _rows(self, frame: Any, purpose: str) -> pd.DataFrame:
+    def _rows(self, frame: FrameLike, purpose: str) -> pd.DataFrame:
         """All rows. Those of a sample have their labels as the design spells them."""
-        if not isinstance(frame, pd.DataFrame):
-            frame = self._source(frame, may_be_sample=True).whole(purpose).rows
-        if len(frame) > self.n:
-            return frame
-        frame = samples.recased(frame)
-        return samples.respelt(frame, self._sample_labels) if samples.STRATUM in frame else frame
-
-    def _check_fingerprint(self, found: str, *, strict: bool = False) -> None:
-        """The counts fit. Say if the frame is still another; refuse it if that matters."""
-        if self.fingerprint in (None, found):
-            return
-        what = "values or ids" if self.id else "values or the order of the rows"
-        change = (
-            f"The frame has changed since the design was made: its {what} differ "
-            f"(fingerprint {found}, not {self.fingerprint})."
+        rows = frame
+        if not isinstance(rows, pd.DataFrame):
+            rows = self._source(frame, may_be_sample=True).whole(purpose).rows
+        if len(rows) > self._strata.largest_sample:
+            return rows
+        rows = samples.recased(rows)
+        return (
+            samples.respelt(rows, self._strata.sample_labels) if samples.STRATUM in rows else rows
         )
-        if strict:
-            raise SurveyError(f"{change} Use the original frame, or build the design again.")
-        warn(f"{change} The probabilities hold, but a seed may select other units than before.")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ComposedDesign(Design):
+    """Any rule with any way to select. A subclass names its `kind` and its `title`."""
+
+    _published = ("sizes",)
+
+    rule: Rule
+    sizes: Ints
+    selection: Selection
+
+    def _compose(self) -> tuple[Rule, Ints, Selection]:
+        return self.rule, self.sizes, self.selection
+
+
+def _placed(part: Part, rule: Rule) -> pd.Series:
+    return pd.Series(rule.place(part), part.rows.index)
 
 
 def load_design(path: FilePath) -> Design:
-    """Read a design that `Design.save` wrote, in this release or any earlier one."""
+    """Read a design that `Design.save` wrote, in this release or any earlier one.
+
+    Parameters
+    ----------
+    path
+        The design file. One that is damaged or was edited is refused.
+
+    Examples
+    --------
+    >>> design = ps.allocate(firms, "region", n=50)
+    >>> design.save("design.json")
+    >>> ps.load_design("design.json") == design
+    True
+    """
     design = storage.load(path)
     if not isinstance(design, Design):
         raise SurveyError(f"{shown(path)} holds no design. Give the file that it was saved to.")

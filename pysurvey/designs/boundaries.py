@@ -1,50 +1,21 @@
-"""Strata that are ranges of one size measure, in the whole frame or in each domain."""
+"""What `stratify` returns: strata on one size measure, in the whole frame or in each domain."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from pysurvey.arrays import Floats, Ints
+from pysurvey.arrays import Floats
 from pysurvey.designs.storage import Record
+from pysurvey.designs.strata.cuts import Cuts, DomainCuts, Histogram
 from pysurvey.designs.stratified import StratifiedDesign
-from pysurvey.designs.wording import percent, proof, rounded
 from pysurvey.errors import quoted
-from pysurvey.frames.census import Reads
-from pysurvey.frames.columns import Part, numbers
-from pysurvey.frames.labels import Label, lookup
-from pysurvey.frames.sizes import is_named
+from pysurvey.frames.labels import Label
+from pysurvey.report.description import Facts
+from pysurvey.report.wording import percent, proof, rounded
 
 _LONELY = "a stratum with a sample of one unit allows no unbiased estimate of the variance"
-
-
-def rank(boundaries: Floats, values: Floats) -> Ints:
-    """The stratum of each value, from 0. A value equal to a boundary belongs to the one above."""
-    ranks: np.ndarray = np.zeros(len(values), np.uint8 if len(boundaries) < 256 else np.int64)
-    for boundary in boundaries:  # With so few boundaries this is quicker than a binary search.
-        ranks += values >= boundary
-    return ranks.astype(np.int64)
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Histogram(Record):
-    """The distribution of the size measure, for plots: `counts[i]` units from `edges[i]` on."""
-
-    kind = "histogram"
-
-    edges: Floats
-    counts: Ints
-
-    @classmethod
-    def of(cls, low: Floats, top: float, below: Ints, bins: int = 48) -> "Histogram":
-        """From each class's lowest size and the units below it. Skewed sizes get equal ratios."""
-        median = low[np.searchsorted(below, below[-1] // 2, side="right") - 1]
-        edges = np.linspace(low[0], top, bins + 1)
-        if low[0] >= 0 and top - median > 10 * (median - low[0]) and low[-1] > 0:
-            edges = np.append(low[0], np.geomspace(low[int(low[0] == 0)], top, bins + 1))
-        edges = np.append(np.unique(edges[edges < top]), top) if top > low[0] else edges[:2]
-        return cls(edges=edges, counts=np.diff(below[[*np.searchsorted(low, edges[:-1]), -1]]))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -71,7 +42,7 @@ class _SizeDesign(StratifiedDesign):
     convention: str = "default"
     model: str | None = None
 
-    def _facts(self) -> list[tuple[str, str]]:
+    def _facts(self) -> Facts:
         of = f"the size measure {quoted(self.by)} itself, since no model was given"
         if self.model:
             of = f"the study variable under the model {self.model}"
@@ -91,11 +62,22 @@ class _SizeDesign(StratifiedDesign):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class BoundaryDesign(_SizeDesign):
-    """Strata cut at `boundaries` of the column `by`.
+    """Strata that are ranges of one size measure.
 
-    A take-none stratum comes first. The `certain` units (ids, or row positions from 0 if there is
-    no id) form a last stratum of their own. `means` and `deviations` are anticipated. `cv` is
-    relative to the size of the total, and None if that is 0.
+    Attributes
+    ----------
+    by, boundaries
+        The column, and its cuts. A value equal to a cut belongs to the stratum above.
+    take_none
+        Whether the first stratum is left unsampled.
+    certain
+        The units that form a last stratum of their own: ids, or row positions from 0.
+    means, deviations
+        The anticipated mean and standard deviation in each range.
+    cv, cost
+        The anticipated CV, relative to the size of the total (None if that is 0); and the cost.
+    convention, model
+        As they were given to `stratify`, the model in words.
     """
 
     kind = "boundaries"
@@ -111,53 +93,36 @@ class BoundaryDesign(_SizeDesign):
     assumptions: Assumptions | None = None
 
     @property
-    def _labels(self) -> tuple[Label, ...]:
-        numbered = range(1, len(self.boundaries) + 2 - self.take_none)
-        if not (self.take_none or self.certain):
-            return tuple(numbered)
-        first, last = ("take-none",) * self.take_none, ("certain",) * bool(self.certain)
-        return (*first, *map(str, numbered), *last)
-
-    @property
     def table(self) -> pd.DataFrame:
-        """A stratum holds the values from `lower` up to, but not including, `upper`."""
+        """One row for each stratum, with its range and its anticipated `mean` and `sd`."""
+        padded = self._rule.padded
+        return super().table.assign(mean=padded(self.means), sd=padded(self.deviations))
 
-        def padded(*values: float) -> list[float]:
-            return [*values, *[np.nan] * bool(self.certain)]
-
-        return pd.DataFrame(
-            {
-                "stratum": self._labels,
-                "lower": padded(-np.inf, *self.boundaries),
-                "upper": padded(*self.boundaries, np.inf),
-                **self._allocation_columns(),
-                "mean": padded(*self.means),
-                "sd": padded(*self.deviations),
-            }
+    @property
+    def _rule(self) -> Cuts:
+        return Cuts(
+            by=self.by,
+            boundaries=self.boundaries,
+            take_none=self.take_none,
+            certain=self.certain,
+            id=self.id,
+            histogram=self.histogram,
         )
-
-    @property
-    def _reads(self) -> Reads:
-        return Reads(self.id, numbers=(self.by,))
-
-    @property
-    def _by_position(self) -> bool:
-        return bool(self.certain) and self.id is None
-
-    @property
-    def _certain(self) -> tuple[Label, ...]:
-        return self.certain
-
-    def _place(self, part: Part) -> Ints:
-        strata = rank(self.boundaries, numbers(part, self.by))
-        if self.certain:
-            strata[is_named(part, self.id, self.certain)] = len(self.sizes) - 1
-        return strata
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DomainDesign(_SizeDesign):
-    """A `BoundaryDesign` in each domain of the column `within`. `cv` is that of the whole total."""
+    """Strata on one size measure, chosen for each domain by itself.
+
+    Attributes
+    ----------
+    by, within
+        The column of sizes, and the column of domains.
+    labels, parts
+        Each domain, and its `BoundaryDesign`.
+    cv, cost
+        Those of all domains together.
+    """
 
     kind = "domains"
     title = "Stratified design by domain"
@@ -169,55 +134,23 @@ class DomainDesign(_SizeDesign):
 
     @property
     def boundaries(self) -> Mapping[Label, Floats]:
-        return {label: part.boundaries for label, part in self._domains}
+        """The cuts of each domain."""
+        return {label: part.boundaries for label, part in zip(self.labels, self.parts, strict=True)}
 
     @property
     def domain_cv(self) -> Mapping[Label, float | None]:
-        return {label: part.cv for label, part in self._domains}
+        """The anticipated CV of each domain's total."""
+        return {label: part.cv for label, part in zip(self.labels, self.parts, strict=True)}
 
     @property
     def table(self) -> pd.DataFrame:
-        tables = [
-            part.table.assign(domain=label, cv=np.nan if part.cv is None else part.cv)
-            for label, part in self._domains
+        """One row for each stratum of each domain, with that domain's `cv`."""
+        own = [
+            p.table[["mean", "sd"]].assign(cv=np.nan if p.cv is None else p.cv) for p in self.parts
         ]
-        table = pd.concat(tables, ignore_index=True).assign(stratum=self._labels)
-        return table[["stratum", "domain", *table.columns.drop(["stratum", "domain"])]]
+        return super().table.join(pd.concat(own, ignore_index=True))
 
     @property
-    def _domains(self) -> list[tuple[Label, BoundaryDesign]]:
-        return list(zip(self.labels, self.parts, strict=True))
-
-    @property
-    def _labels(self) -> tuple[Label, ...]:
-        # Not "1/2" or "1-2", which a spreadsheet would turn into a date.
-        return tuple(f"{label} | {h}" for label, part in self._domains for h in part._labels)
-
-    @property
-    def _reads(self) -> Reads:
-        return Reads(self.id, (self.within,), (self.by,))
-
-    @property
-    def _known_labels(self) -> Mapping[str, Sequence[Label]]:
-        return {self.within: self.labels}
-
-    @property
-    def _by_position(self) -> bool:
-        return any(part._by_position for part in self.parts)
-
-    @property
-    def _certain(self) -> tuple[Label, ...]:
-        return tuple(unit for part in self.parts for unit in part.certain)
-
-    def _place(self, part: Part) -> Ints:
-        domains, values = lookup(part, self.within, self.labels), numbers(part, self.by)
-        ends = np.cumsum([len(each.sizes) for each in self.parts])
-        strata = np.append(0, ends)[domains]
-        most = max(len(each.boundaries) for each in self.parts)
-        for h in range(most):
-            cuts = np.array([[*each.boundaries, *[np.inf] * most][h] for each in self.parts])
-            strata += values >= cuts[domains]
-        if self._certain:
-            named = is_named(part, self.id, self._certain)
-            strata[named] = ends[domains[named]] - 1
-        return strata
+    def _rule(self) -> DomainCuts:
+        parts = tuple(part._rule for part in self.parts)
+        return DomainCuts(within=self.within, domains=self.labels, parts=parts)

@@ -1,43 +1,19 @@
-"""Strata that are the cells of a grid on two auxiliary variables."""
+"""What `stratify_grid` returns."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from pysurvey.arrays import Floats, Ints
-from pysurvey.designs.one_variable import rank
+from pysurvey.arrays import Floats
 from pysurvey.designs.storage import Record
+from pysurvey.designs.strata.grid import Grid, GridHistogram
 from pysurvey.designs.stratified import StratifiedDesign
-from pysurvey.designs.wording import percent, proof, rounded
 from pysurvey.errors import plural, quoted
-from pysurvey.frames.census import Reads
-from pysurvey.frames.columns import Part, numbers
-from pysurvey.frames.labels import Label
-
-
-def cell_limits(boundaries: tuple[Floats, ...], ranges: Floats) -> dict[str, Floats]:
-    """The table columns that bound each cell, in row order (z changes fastest)."""
-    edges = [np.r_[low, cuts, high] for cuts, (low, high) in zip(boundaries, ranges, strict=True)]
-    places = np.indices([len(each) - 1 for each in edges]).reshape(len(edges), -1)
-    columns: dict[str, Floats] = {}
-    for name, each, place in zip("xz", edges, places, strict=False):
-        columns |= {f"{name}_lower": each[place], f"{name}_upper": each[place + 1]}
-    return columns
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class GridHistogram(Record):
-    """For plots: `counts[i, j]` units lie from `x_edges[i]` and from `z_edges[j]` on.
-
-    The edges of a skewed variable widen with its size.
-    """
-
-    kind = "grid_histogram"
-
-    x_edges: Floats
-    z_edges: Floats
-    counts: Ints
+from pysurvey.frames.columns import Part
+from pysurvey.report.description import Facts
+from pysurvey.report.pictures import GridCells, Picture
+from pysurvey.report.wording import percent, proof, rounded
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -61,10 +37,20 @@ class GridFit(Record):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class GridDesign(StratifiedDesign):
-    """The columns `by` = (x, z) are cut at the pair of `boundaries` into L x M cells.
+    """Strata that are the L x M cells of a grid on two size measures.
 
     Cells are numbered from 1 in row order, z changing fastest, and empty ones keep their number.
-    `cv`, `means` and `deviations` are anticipated under `model`; `cv` is None if the total is 0.
+
+    Attributes
+    ----------
+    by, boundaries
+        The columns (x, z), and the cuts of each.
+    cv, means, deviations
+        Anticipated under the model. `cv` is None if the total is 0.
+    model, fit
+        The model in words, and the regression if it was fitted.
+    allocation_rule, cost
+        How the sample was shared among the cells, and its cost if unit costs were given.
     """
 
     kind = "grid"
@@ -89,34 +75,24 @@ class GridDesign(StratifiedDesign):
     @property
     def shape(self) -> tuple[int, int]:
         """(L, M): ``sizes.reshape(shape)`` has a row for each band of x."""
-        return len(self.boundaries[0]) + 1, len(self.boundaries[1]) + 1
+        return self._rule.shape
 
     @property
     def table(self) -> pd.DataFrame:
-        """A cell holds the values from each `lower` up to, but not including, its `upper`."""
-        return pd.DataFrame(
-            {
-                "stratum": self._labels,
-                **cell_limits(self.boundaries, np.array([[-np.inf, np.inf]] * 2)),
-                **self._allocation_columns(),
-                "mean": np.where(self.sizes > 0, self.means, np.nan),
-                "sd": np.where(self.sizes > 0, self.deviations, np.nan),
-            }
-        )
+        """One row for each cell, with its two ranges and its anticipated `mean` and `sd`."""
+        mean, sd = np.where(self.sizes > 0, [self.means, self.deviations], np.nan)
+        return super().table.assign(mean=mean, sd=sd)
 
     @property
-    def _labels(self) -> tuple[Label, ...]:
-        return tuple(range(1, len(self.sizes) + 1))
+    def _rule(self) -> Grid:
+        return Grid(by=self.by, boundaries=self.boundaries, histogram=self.histogram)
 
-    @property
-    def _reads(self) -> Reads:
-        return Reads(self.id, numbers=self.by)
+    def _pictures(self, frame: Part | None) -> list[Picture]:
+        sizes, counts = self.sizes.reshape(self.shape), self.allocation.reshape(self.shape)
+        cells = GridCells(self.by, self.boundaries, sizes, counts)
+        return [*self._rule.pictures(self.sizes, self._expected, frame), cells]
 
-    def _place(self, part: Part) -> Ints:
-        row, column = (rank(self.boundaries[a], numbers(part, self.by[a])) for a in (0, 1))
-        return row * self.shape[1] + column
-
-    def _facts(self) -> list[tuple[str, str]]:
+    def _facts(self) -> Facts:
         (x, z), (rows, columns) = map(quoted, self.by), self.shape
         empty = int((self.sizes == 0).sum())
         unused = f", with {plural(empty, 'empty cell')}" if empty else ""

@@ -1,4 +1,4 @@
-"""Sampling with probability proportional to size, in the whole frame or in each stratum."""
+"""What `pps` returns."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,38 +7,36 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pysurvey.arrays import Floats, Ints, Words
-from pysurvey.designs import pps_tables, samples
-from pysurvey.designs.drawn import Drawn
-from pysurvey.designs.pps_sample import PPSSample, RandomRows
-from pysurvey.designs.pps_units import RankedDesign, Units
-from pysurvey.designs.seeds import Seed
-from pysurvey.designs.wording import percent, proof, rounded
-from pysurvey.errors import SurveyError, quoted, warn
-from pysurvey.frames.columns import numbers
-from pysurvey.frames.identity import unit_codes
-from pysurvey.frames.source import Source
-from pysurvey.splitting.scheme import Chance, Scheme, model_variances, replacement_variance
-
-PURPOSE = "Sampling with probability proportional to size"
-PHI_LIMIT = 1 + 1e-12  # Above this a variance estimate can be negative.
+from pysurvey.arrays import Floats, Ints
+from pysurvey.designs.base import Design
+from pysurvey.designs.selection import split_tables
+from pysurvey.designs.selection.base import Selection
+from pysurvey.designs.selection.pps import ProportionalToSize
+from pysurvey.designs.selection.pps_strata import PPSStratum
+from pysurvey.designs.strata.labels import Grouping, Whole
+from pysurvey.designs.strata.rule import Rule
+from pysurvey.errors import SurveyError, quoted
+from pysurvey.frames.columns import Part
+from pysurvey.frames.labels import Label
+from pysurvey.frames.source import FrameLike
+from pysurvey.report.description import Facts
+from pysurvey.report.pictures import Picture
+from pysurvey.report.wording import percent, proof, rounded
+from pysurvey.solvers.pps.scheme import model_variances
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class PPSDesign(RankedDesign):
+class PPSDesign(Design):
     """A fixed number of units from each stratum, with pi_i proportional to the column `by`.
 
     Attributes
     ----------
-    sizes, allocation, certain
-        For each stratum: its units, how many are drawn, and how many of those with certainty.
-    level, split, least_phi, largest_phi
-        Of the splitting method. phi_ij is pi_ij / (pi_i pi_j), among units left to chance.
-    efficiency
-        The variance of PPS with replacement over this design's, for the column `study`. With no
-        study variable it is anticipated, for a variable whose ratio to the size is pure noise.
-    cv
-        The exact CV of the estimated total of `study`.
+    by, within, order
+        The columns of sizes, of strata, and of a systematic sample's order.
+    level
+        The level of Algorithm I, if one was given.
+    study, cv
+        The study variable, if one was named, and the exact CV of its estimated total.
     """
 
     kind = "pps"
@@ -48,70 +46,100 @@ class PPSDesign(RankedDesign):
         *("level", "least_phi", "largest_phi", "study", "cv", "efficiency"),
     )
 
+    by: str
+    within: str | None = None
+    order: str | None = None
+    rank_column: str | None = None
+    labels: tuple[Label, ...]
+    parts: tuple[PPSStratum, ...]
     level: float | None = None
     study: str | None = None
     cv: float | None = None
     study_variances: Floats | None = None  # Of each stratum: with replacement, and without.
 
     @property
-    def n(self) -> int:
-        return sum(part.n for part in self.parts)
+    def sizes(self) -> Ints:
+        """The number of units in each stratum."""
+        return np.array([len(part.sizes) for part in self.parts])
 
     @property
     def allocation(self) -> Ints:
+        """How many of them are drawn."""
         return np.array([part.n for part in self.parts])
 
     @property
     def certain(self) -> Ints:
+        """How many of those are certain."""
         return np.array([part.certain for part in self.parts])
 
     @property
     def least_phi(self) -> float | None:
-        return min((p.split.least_phi for p in self.parts if p.split and p.draws > 1), default=None)
+        """Of a split: the least pi_ij / (pi_i pi_j), among the units that are left to chance."""
+        return min((split.least_phi for split in self._pps.paired_splits), default=None)
 
     @property
     def largest_phi(self) -> float | None:
-        phis = (p.split.largest_phi for p in self.parts if p.split and p.draws > 1)
-        return max(phis, default=None)
+        """The largest of the same. Above 1, a variance estimate can be negative."""
+        return max((split.largest_phi for split in self._pps.paired_splits), default=None)
 
     @property
     def efficiency(self) -> float:
+        """The variance of PPS with replacement over this design's, for the column `study`.
+
+        With no study variable it is anticipated, for one whose ratio to the size is pure noise.
+        """
         return float(_ratio(self._variances.sum(axis=0)))
 
     @property
     def table(self) -> pd.DataFrame:
-        table = {
-            "stratum": self.labels,
-            "size": self.sizes,
-            "allocation": self.allocation,
-            "certain": self.certain,
-            "total": [part.sizes.sum() for part in self.parts],
-            "largest_weight": [1 / part.probabilities.min() for part in self.parts],
-            "efficiency": _ratio(self._variances),
-        }
+        """One row for each stratum, with the `total` of its sizes and its `efficiency`."""
+        table = super().table.assign(efficiency=_ratio(self._variances))
         if self.largest_phi is not None:
             table["largest_phi"] = [
                 p.split.largest_phi if p.split and p.draws > 1 else np.nan for p in self.parts
             ]
-        return pd.DataFrame(table)
+        return table
 
     @property
     def split(self) -> pd.DataFrame | None:
         """One row for each column of the split: its amount, its chance and its units' ranks."""
         if self.method != "splitting":
             return None
-        return pps_tables.by_column(self.labels, self._schemes)
+        return split_tables.by_column(self.labels, self._pps.schemes)
 
-    def split_table(self, frame: Any) -> pd.DataFrame:
-        """The amount that each column of the split gives each row. ``pps(split=)`` takes it."""
+    def split_table(self, frame: FrameLike) -> pd.DataFrame:
+        """The amount that each column of the split gives each row. ``pps(split=)`` takes it.
+
+        Parameters
+        ----------
+        frame
+            The frame, or rows of it.
+
+        Examples
+        --------
+        >>> sizes = [10, 10, 20, 30, 30]
+        >>> ps.pps(sizes, n=2, level=0.5).split_table(sizes).sum(axis=1).round(6).tolist()
+        [10.0, 10.0, 20.0, 30.0, 30.0]
+        """
         if self.method != "splitting":
             raise SurveyError(f'method="{self.method}" has no split. Use method="splitting".')
         rows = self._rows(frame, "The table of a split")
-        table = pps_tables.by_unit(self._exact_units(rows), self._schemes)
-        return table.set_axis(rows.index)
+        units = self._pps.ranking(self._strata).exact_units(rows)
+        return split_tables.by_unit(units, self._pps.schemes).set_axis(rows.index)
 
-    def phi(self, sample: Any) -> Floats:
-        """pi_ij / (pi_i pi_j) for the given rows, with NaN on the diagonal."""
+    def phi(self, sample: FrameLike) -> Floats:
+        """pi_ij / (pi_i pi_j), with NaN on the diagonal.
+
+        Parameters
+        ----------
+        sample
+            A sample, or any rows of the frame.
+
+        Examples
+        --------
+        >>> ps.pps([1, 1, 1, 1], n=2).phi([1, 1]).round(3).tolist()
+        [[nan, 0.667], [0.667, nan]]
+        """
         phi = self.joint_probabilities(sample)
         single = phi.diagonal().copy()
         phi /= single
@@ -119,18 +147,43 @@ class PPSDesign(RankedDesign):
         np.fill_diagonal(phi, np.nan)
         return phi
 
-    def replacement_variance(self, frame: Any, study: str) -> float:
-        """The variance of the total of `study` under PPS with replacement, with the same n."""
+    def replacement_variance(self, frame: FrameLike, study: str) -> float:
+        """The variance of the estimated total under PPS with replacement, with the same n.
+
+        Parameters
+        ----------
+        frame, study
+            The design's frame, and its column of the study variable.
+
+        Examples
+        --------
+        >>> frame = {"x": [1, 2, 3, 4], "y": [2, 2, 3, 3]}
+        >>> round(ps.pps(frame, "x", n=2).replacement_variance(frame, "y"), 6)
+        6.25
+        """
         source = self._source(frame)
-        return float(self._variances_of(source, source.name(study))[:, 0].sum())
+        return float(self._pps.variances(self._strata, source, source.name(study))[:, 0].sum())
 
     def to_dict(self) -> dict[str, Any]:
         split = self.split
         return {**super().to_dict(), "split": None if split is None else split.to_dict("records")}
 
+    def _compose(self) -> tuple[Rule, Ints, Selection]:
+        rule = Grouping(columns=(self.within,), keys=(self.labels,)) if self.within else Whole()
+        return rule, self.sizes, self._pps
+
     @cached_property
-    def _schemes(self) -> list[Scheme | None]:
-        return [part.scheme(self.method) for part in self.parts]
+    def _pps(self) -> ProportionalToSize:
+        return ProportionalToSize(
+            method=self.method,
+            by=self.by,
+            parts=self.parts,
+            order=self.order,
+            rank_column=self.rank_column,
+        )
+
+    def _pictures(self, frame: Part | None) -> list[Picture]:
+        return super()._pictures(frame) if len(self.parts) > 1 else self._pps.pictures(self._strata)
 
     @property
     def _variances(self) -> Floats:
@@ -138,7 +191,7 @@ class PPSDesign(RankedDesign):
             return self.study_variances
         return np.array([model_variances(p.sizes, p.probabilities, p.n) for p in self.parts])
 
-    def _facts(self) -> list[tuple[str, str]]:
+    def _facts(self) -> Facts:
         how = self.method
         if self.level is not None:
             how += f", Algorithm I at level {self.level:g}"
@@ -165,108 +218,9 @@ class PPSDesign(RankedDesign):
         return facts
 
     def _tables(self) -> list[pd.DataFrame]:
-        return [self.table, *pps_tables.for_reading(self.labels, self._schemes)]
-
-    def _draw(self, source: Source, seed: Seed) -> pd.DataFrame:
-        part = source.whole(PURPOSE)
-        units, codes = self._frame_units(part), unit_codes(part, self.id)
-        if seed.start and self.method != "systematic":
-            warn(f'With method="{self.method}", start={seed.start} does not control the overlap.')
-        chosen = []
-        for h, (at, scheme) in enumerate(zip(units.groups, self._schemes, strict=True)):
-            ranked = at[np.argsort(units.ranks[at])]
-            uncertain, certain = np.split(ranked, [self.parts[h].uncertain])
-            if scheme is not None:
-                chosen.append(uncertain[scheme.draw(_chance(seed, h, codes[uncertain]))])
-            chosen.append(certain)
-        rows = np.sort(np.concatenate(chosen))
-        strata, probabilities = _strata_of(units)[rows], self._probabilities_of(units)[rows]
-        sample = samples.with_design_columns(
-            part.rows.iloc[rows], self.labels, strata, probabilities
-        )
-        if self.rank_column is not None:
-            sample[self.rank_column] = units.ranks[rows] + 1
-        return sample
-
-    def _drawn(self, sample: pd.DataFrame) -> Drawn:
-        try:
-            # The approximate variance of a systematic sample needs no joint probabilities.
-            units = (self._units if self.method == "systematic" else self._exact_units)(sample)
-        except SurveyError as error:
-            raise SurveyError(f"{samples.FOREIGN}, or has been changed. {error}") from None
-        random = []
-        for label, at, part, scheme in zip(
-            self.labels, units.groups, self.parts, self._schemes, strict=True
-        ):
-            rows = at[units.ranks[at] < part.uncertain]
-            if (len(at), len(rows)) != (part.n, part.draws):
-                raise SurveyError(
-                    f"{samples.FOREIGN}: stratum {quoted(label)} has {len(at):,} units with "
-                    f"{len(at) - len(rows):,} certain, and not {part.n:,} with {part.certain:,}. "
-                    "Use the design that it was drawn with."
-                )
-            if scheme is not None:
-                random.append(RandomRows(label, scheme, rows, units.ranks[rows]))
-        weights, unsafe = 1 / self._probabilities_of(units), (self.largest_phi or 0) > PHI_LIMIT
-        return PPSSample(weights, _strata_of(units), self.labels, tuple(random), unsafe)
-
-    def _probabilities_of(self, units: Units) -> Floats:
-        probabilities = np.empty(len(units.ranks))
-        for at, part in zip(units.groups, self.parts, strict=True):
-            probabilities[at] = part.probabilities[units.ranks[at]]
-        return probabilities
-
-    def _inclusion(self, rows: pd.DataFrame) -> Floats:
-        return self._probabilities_of(self._units(rows))
-
-    def _joint(self, rows: pd.DataFrame) -> Floats:
-        units = self._exact_units(rows)
-        single = self._probabilities_of(units)
-        joint = np.outer(single, single)
-        for at, part, scheme in zip(units.groups, self.parts, self._schemes, strict=True):
-            at = at[units.ranks[at] < part.uncertain]
-            if scheme is None:
-                continue
-            # By blocks to spare memory, and mirrored so that the matrix is exactly symmetric.
-            for start in range(0, len(at), 500):
-                some, later = at[start : start + 500], at[start:]
-                block = scheme.pairs(units.ranks[some], units.ranks[later])
-                square = np.triu(block[:, : len(some)], 1)
-                block[:, : len(some)] = square + square.T
-                joint[np.ix_(some, later)], joint[np.ix_(later, some)] = block, block.T
-        np.fill_diagonal(joint, single)
-        return joint
-
-    def _variance(self, source: Source, study: str) -> float:
-        return float(self._variances_of(source, study)[:, 1].sum())
-
-    def _variances_of(self, source: Source, study: str) -> Floats:
-        """A row for each stratum: the exact variance with replacement, and this design's."""
-        frame = source.whole(PURPOSE)
-        units, y = self._frame_units(frame), numbers(frame, study)
-        variances = []
-        for at, part, scheme in zip(units.groups, self.parts, self._schemes, strict=True):
-            ranked = y[at[np.argsort(units.ranks[at])]]
-            own = 0.0 if scheme is None else scheme.variance(ranked[: part.uncertain])
-            variances.append((replacement_variance(part.sizes, part.n, ranked), own))
-        return np.array(variances)
+        return [self.table, *split_tables.for_reading(self.labels, self._pps.schemes)]
 
 
 def _ratio(variances: Floats) -> Floats:
     """NaN where the design has no variance."""
     return variances[..., 0] / np.where(variances[..., 1] > 0, variances[..., 1], np.nan)
-
-
-def _strata_of(units: Units) -> Ints:
-    strata = np.empty(len(units.ranks), np.int64)
-    for h, at in enumerate(units.groups):
-        strata[at] = h
-    return strata
-
-
-def _chance(seed: Seed, stratum: int, codes: Words) -> Chance:
-    return Chance(
-        lambda stream: seed.uniforms(1, f"pps/{stratum}/{stream}")[0],
-        lambda stream: seed.keys(codes, f"pps/{stratum}/{stream}"),
-        seed.start,
-    )

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pysurvey.arrays import Bools, Floats, Ints
-from pysurvey.errors import SurveyError, warn
+from pysurvey.errors import SurveyError, quoted, warn
 from pysurvey.frames import spreadsheets
 from pysurvey.frames.columns import Part, find_column, has_column, numbers, refuse_rows
 from pysurvey.frames.labels import Label, positions
@@ -66,6 +66,16 @@ def frame_columns(rows: pd.DataFrame) -> Part:
 def kept_name(name: str) -> str:
     """What a sample calls this column of the frame."""
     return KEPT + name if name in ADDED else name
+
+
+def study_column(rows: pd.DataFrame, study: str) -> str:
+    name = str(find_column(rows.columns, study))
+    if name in ADDED and KEPT + name in rows:
+        raise SurveyError(
+            f"In a sample, {quoted(name)} belongs to the design. "
+            f"The frame's column of that name is now {quoted(KEPT + name)}: use that."
+        )
+    return name
 
 
 def has_weights(columns: Sequence[object], reads: Sequence[str]) -> bool:

@@ -28,7 +28,7 @@ LARGEST_FILE = 1 << 30
 # Marks a field that is left out of the file while it has its default.
 ONLY_IF_SET = {"only_if_set": True}
 
-_DTYPES: dict[Any, type] = {Floats: np.float64, Ints: np.int64, Bools: np.bool_}
+_DTYPES: dict[object, type] = {Floats: np.float64, Ints: np.int64, Bools: np.bool_}
 _KINDS: dict[str, type["Record"]] = {}
 
 
@@ -48,7 +48,7 @@ class Record:
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
-            if isinstance(value, np.ndarray):
+            if isinstance(value, np.ndarray) and (value.flags.writeable or value.base is not None):
                 value = value.copy()
                 value.flags.writeable = False
                 object.__setattr__(self, field.name, value)
@@ -60,7 +60,7 @@ class Record:
         return hash(_checksum(to_json(self)))
 
 
-def to_json(value: Any) -> Any:
+def to_json(value: object) -> Any:
     """A value as JSON holds it. What is not finite becomes None."""
     if isinstance(value, Record):
         stored = {
@@ -79,7 +79,7 @@ def to_json(value: Any) -> Any:
     return None if isinstance(value, float) and not np.isfinite(value) else value
 
 
-def _from_json(data: Any, hint: Any) -> Any:
+def _from_json(data: object, hint: object) -> Any:
     if isinstance(data, dict):
         record = _record_type(data["kind"])
         hints = get_type_hints(record)
@@ -98,12 +98,12 @@ def _from_json(data: Any, hint: Any) -> Any:
 
 def _record_type(kind: str) -> type[Record]:
     if kind not in _KINDS:
-        for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
-            import_module(f"{__package__}.{module.name}")
+        for module in pkgutil.walk_packages([str(Path(__file__).parent)], f"{__package__}."):
+            import_module(module.name)
     return _KINDS[kind]
 
 
-def _checksum(data: Any) -> str:
+def _checksum(data: object) -> str:
     # Every number is read as a float, so a tool that rewrites 1.0 as 1 does no damage.
     floats = json.loads(json.dumps(data), parse_int=lambda digits: float(digits) + 0.0)
     return hashlib.sha256(json.dumps(floats, sort_keys=True).encode()).hexdigest()

@@ -9,7 +9,6 @@ import numpy as np
 
 from pysurvey.arrays import Floats, Ints
 from pysurvey.errors import SurveyError, listing, quoted
-from pysurvey.frames import identity
 from pysurvey.frames.columns import Part, numbers
 from pysurvey.frames.labels import Label, factorize, in_order, positions
 from pysurvey.frames.source import Source
@@ -23,7 +22,7 @@ class Moments(NamedTuple):
     scatter: Floats
 
 
-class Census(NamedTuple):
+class Groups(NamedTuple):
     """The groups that have units, in sorted label order.
 
     `labels` holds the sorted labels of each grouping column. Row g of `groups` holds the position
@@ -80,7 +79,7 @@ def _count(part: Part, by: Sequence[str], variables: Sequence[str]) -> tuple[lis
     return keys, group_moments(group, len(present), [numbers(part, name) for name in variables])
 
 
-def census(source: Source, by: Sequence[str], variables: Sequence[str] = ()) -> Census:
+def group_by(source: Source, by: Sequence[str], variables: Sequence[str] = ()) -> Groups:
     """Group the frame by the columns `by` (at least one), and summarise the `variables`."""
     results = source.map(partial(_count, by=by, variables=variables), [*by, *variables])
     keys, pieces = zip(*results, strict=True)
@@ -88,32 +87,4 @@ def census(source: Source, by: Sequence[str], variables: Sequence[str] = ()) -> 
     labels = tuple(in_order(values) for values in found)
     rows = np.column_stack([positions(*pair) for pair in zip(found, labels, strict=True)])
     groups, group = np.unique(rows, axis=0, return_inverse=True)
-    return Census(labels, groups, pool(pieces, group.ravel(), len(groups)))
-
-
-class Reads(NamedTuple):
-    """The columns that place a unit in a design."""
-
-    id: str | None = None
-    labels: tuple[str, ...] = ()
-    numbers: tuple[str, ...] = ()
-
-    @property
-    def names(self) -> list[str]:
-        return [*([self.id] if self.id else []), *self.labels, *self.numbers]
-
-    def digest(self, part: Part) -> int:
-        return part.once(self, partial(self._digest, part))
-
-    def _digest(self, part: Part) -> int:
-        words = [identity.label_words(*factorize(part, name)) for name in self.labels]
-        columns = [numbers(part, name) for name in self.numbers]
-        codes, total = identity.unit_codes(part, self.id), 0
-        for start in range(0, len(codes), identity.BATCH):
-            rows = slice(start, start + identity.BATCH)
-            rounded = [identity.number_words(column[rows]) for column in columns]
-            total += identity.digest(codes[rows], [*(each[rows] for each in words), *rounded])
-        return total
-
-    def fingerprint(self, source: Source) -> str:
-        return identity.fingerprint(source.map(self.digest, self.names))
+    return Groups(labels, groups, pool(pieces, group.ravel(), len(groups)))

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from pysurvey.arrays import Bools, Floats, Ints
-from pysurvey.boundaries.problem import distinct
 from pysurvey.errors import SurveyError, listing, quoted
-from pysurvey.frames.census import Reads
 from pysurvey.frames.columns import Part, numbers
 from pysurvey.frames.identity import id_codes, unit_codes
 from pysurvey.frames.labels import Label, encode, plain, text
+from pysurvey.frames.reads import Reads
 from pysurvey.frames.source import Source
 from pysurvey.options import whole
+from pysurvey.solvers.cuts.problem import distinct
 
 
 class Sizes(NamedTuple):

@@ -2,7 +2,7 @@
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from importlib.util import find_spec
 from typing import Any, TypeVar
 
@@ -15,12 +15,15 @@ from pysurvey.frames.identity import refuse_repeats, unit_codes
 from pysurvey.frames.output import is_many
 
 T = TypeVar("T")
+# A DataFrame of any library, a file, a mapping of columns, or bare values: `as_source` checks it.
+FrameLike = object
+Names = str | Sequence[str]  # One column, or several.
 
 
 class Source(ABC):
     """A frame. Code that reads it only through `map` works on frames of any size."""
 
-    columns: list[Any]
+    columns: list[Hashable]
 
     def name(self, column: object) -> str:
         """The frame's own spelling of a column."""
@@ -89,6 +92,11 @@ def as_source(
     if len(rows) == 0:
         raise SurveyError("The frame has no rows. Give a frame with one row for each unit.")
     return InMemory(rows)
+
+
+def in_memory(source: Source | None) -> Part | None:
+    """All rows, unless the frame is in partitions."""
+    return source.part if isinstance(source, InMemory) else None
 
 
 def partitioned(frame: Any, settings: Any = None) -> Source:

@@ -4,8 +4,8 @@
 ``stratification`` package. `SCRIPT` is the R file that makes pysurvey usable from R.
 """
 
+from pysurvey.planning.stratify.from_r import from_strata
 from pysurvey.r.export import svydesign
 from pysurvey.r.session import SCRIPT
-from pysurvey.r.strata import from_strata
 
 __all__ = ["SCRIPT", "from_strata", "svydesign"]

@@ -52,7 +52,8 @@ svydesign_from <- function(plan) {
   if (plan[["form"]] == "joint") {
     # By default ppsmat takes covariances under 1e-4 for zero, which changes standard errors.
     joint <- survey::ppsmat(unpack(plan[["joint"]]), tolerance = 0)
-    return(survey::svydesign(~1, probs = 1 / weights, pps = joint, variance = "YG", data = sample))
+    form <- plan[["variance"]]
+    return(survey::svydesign(~1, probs = 1 / weights, pps = joint, variance = form, data = sample))
   }
   stratum <- unpack(plan[["strata"]])
   fpc <- unpack(plan[["fpc"]])

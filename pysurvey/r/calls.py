@@ -13,9 +13,9 @@ import pandas as pd
 import pysurvey
 from pysurvey.errors import SurveyError, SurveyWarning, quoted, suggestion
 from pysurvey.frames.r_values import RVector, data_frame
+from pysurvey.planning.stratify.from_r import from_strata
 from pysurvey.r import wire
 from pysurvey.r.export import describe
-from pysurvey.r.strata import from_strata
 
 
 class _Package:
@@ -84,7 +84,9 @@ def _pack(value: Any) -> wire.Packed:
         return {**wire.pack_frame(value), "seed": _pack(value.attrs.get("seed"))}
     if isinstance(value, np.ndarray):
         return wire.pack_array(value)
-    if isinstance(value, Mapping | pd.Series):
+    if isinstance(value, pd.Series):
+        return wire.pack_column(value)
+    if isinstance(value, Mapping):
         keys, items = [str(key) for key, _ in value.items()], [item for _, item in value.items()]
         return {
             "type": "list",

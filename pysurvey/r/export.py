@@ -6,19 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pysurvey.analysis.variances.base import Drawn
 from pysurvey.arrays import Floats, Ints
 from pysurvey.designs.base import Design
-from pysurvey.designs.drawn import Drawn
-from pysurvey.designs.pps import PPSDesign
-from pysurvey.designs.stratified import StratifiedSample
 from pysurvey.errors import SurveyError, warn
 from pysurvey.frames.labels import text
+from pysurvey.frames.source import FrameLike
 from pysurvey.r import session, wire
 
 MOST_JOINT_ROWS = 5_000  # R keeps several copies of a matrix of 200 MB.
 
 
-def svydesign(design: Design, sample: Any, *, approximate: bool = False) -> Any:
+def svydesign(design: Design, sample: FrameLike, *, approximate: bool = False) -> Any:
     """A drawn sample as a design object of R's ``survey`` package, through rpy2.
 
     A stratified sample gets its weights, strata and population sizes. A two-way, splitting or
@@ -49,16 +48,17 @@ def svydesign(design: Design, sample: Any, *, approximate: bool = False) -> Any:
     return survey
 
 
-def describe(design: Design, sample: Any, *, approximate: bool = False) -> wire.Packed:
+def describe(design: Design, sample: FrameLike, *, approximate: bool = False) -> wire.Packed:
     """What ``svydesign_from`` in ``bridge.R`` needs, for a sample that the design has checked."""
     if not isinstance(design, Design):
         raise SurveyError(
             f"A {type(design).__name__} is not a design. Call svydesign(design, sample)."
         )
-    if approximate and not isinstance(design, PPSDesign):
-        raise SurveyError("approximate=True is for PPS designs. Leave it out.")
     rows = design._rows(sample, "An export to R")
     drawn = design._checked(rows)
+    if approximate and "brewer" not in drawn.formulas:
+        raise SurveyError("approximate=True is for PPS designs. Leave it out.")
+    formula = "brewer" if approximate else drawn.formulas[0]
     if len(rows) < 2:
         raise SurveyError("R's survey package needs a sample of at least 2 units, and this has 1.")
     labels = [text(label) for label in drawn.labels]
@@ -66,14 +66,14 @@ def describe(design: Design, sample: Any, *, approximate: bool = False) -> wire.
         plan = _stratified(
             "sizes", np.zeros_like(drawn.strata), ["all"], np.full(len(rows), len(rows))
         )
-    elif isinstance(drawn, StratifiedSample):
-        plan = _stratified("sizes", drawn.strata, labels, drawn.sizes[drawn.strata])
-    elif approximate or (isinstance(design, PPSDesign) and design.method == "systematic"):
+    elif formula == "stratified":
+        plan = _stratified("sizes", drawn.strata, labels, design._strata.sizes[drawn.strata])
+    elif formula == "brewer":
         certain = "certain" + "_" * max(len(label) for label in labels) * ("certain" in labels)
         strata = np.where(drawn.weights == 1, len(labels), drawn.strata)
         plan = _stratified("brewer", strata, [*labels, certain], 1 / drawn.weights)
     else:
-        plan = _with_joint(design, rows)
+        plan = _with_joint(design, rows, drawn)
     warn(*design._sample_cautions(rows), *_variance_cautions(drawn))
     return {**plan, "data": wire.pack_frame(rows), "weights": wire.pack_array(drawn.weights)}
 
@@ -87,14 +87,16 @@ def _stratified(form: str, strata: Ints, labels: list[str], fpc: Ints | Floats) 
     }
 
 
-def _with_joint(design: Design, rows: pd.DataFrame) -> wire.Packed:
+def _with_joint(design: Design, rows: pd.DataFrame, drawn: Drawn) -> wire.Packed:
     if len(rows) > MOST_JOINT_ROWS:
-        way_out = "Pass approximate=True, or use" if isinstance(design, PPSDesign) else "Use"
+        way_out = "Pass approximate=True, or use" if "brewer" in drawn.formulas else "Use"
         raise SurveyError(
             f"R would need the joint probabilities of {len(rows):,} rows; the limit is "
             f"{MOST_JOINT_ROWS:,}. {way_out} design.estimate, which needs no such matrix."
         )
-    return {"form": "joint", "joint": wire.pack_array(design._joint(rows))}
+    variance = "HT" if drawn.formulas[0] == "horvitz_thompson" else "YG"
+    joint = wire.pack_array(design.joint_probabilities(rows))
+    return {"form": "joint", "variance": variance, "joint": joint}
 
 
 def _variance_cautions(drawn: Drawn) -> list[str]:
@@ -110,7 +112,7 @@ def _bridge() -> Any:
     return scope
 
 
-def _as_r(value: Any) -> Any:
+def _as_r(value: object) -> object:
     """A packed value as R's lists and vectors, the way reticulate would deliver it."""
     from rpy2 import rinterface
 

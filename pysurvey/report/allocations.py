@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import FigureBase
 from matplotlib.patches import Patch
 
 from pysurvey.arrays import Floats, Ints
-from pysurvey.designs.grid import GridDesign
-from pysurvey.designs.two_way import TwoWayDesign
-from pysurvey.designs.wording import rounded
+from pysurvey.frames.labels import Label
 from pysurvey.report.drawing import (
     ACCENT,
     DARK,
@@ -23,6 +22,8 @@ from pysurvey.report.drawing import (
     literal,
     number_axis,
 )
+from pysurvey.report.pictures import CrossTable, GridCells, Precisions, Shares
+from pysurvey.report.wording import rounded
 
 _MOST_BARS = 36
 _MOST_WRITTEN = (24, 10)  # Rows and columns of a table whose cells have room for figures.
@@ -30,57 +31,54 @@ _MOST_NAMED = 40
 _SHADES = LinearSegmentedColormap.from_list("sample", ["#f3f8fc", "#6aa5cf"])
 
 
-def allocation_panel(table: pd.DataFrame) -> Panel:
-    """From a table with the columns stratum, size and allocation."""
-    table = table[table["size"] > 0]
-    sizes, counts = table["size"].to_numpy(), table["allocation"].to_numpy()
-    if len(table) > _MOST_BARS:
+def allocation_panel(picture: Shares) -> Panel:
+    shown = np.flatnonzero(picture.sizes)
+    sizes, counts = picture.sizes[shown], picture.allocation[shown]
+    if len(shown) > _MOST_BARS:
         return _crowd_panel(sizes, counts)
 
-    def draw(part: Any) -> None:
-        axes, at = part.subplots(), np.arange(len(table))
+    def draw(part: FigureBase) -> None:
+        axes, at = part.subplots(), np.arange(len(shown))
         colours = np.where(counts == sizes, ACCENT, DARK)
         axes.barh(at - 0.19, 100 * sizes / sizes.sum(), 0.38, color=GREY)
         axes.barh(at + 0.19, 100 * counts / counts.sum(), 0.38, color=colours)
-        axes.set_yticks(at, [literal(label) for label in table["stratum"]])
-        axes.set(xlabel="share (%)", ylabel="stratum", ylim=(len(table) - 0.4, -0.6))
+        axes.set_yticks(at, [literal(picture.labels[h]) for h in shown])
+        axes.set(xlabel="share (%)", ylabel="stratum", ylim=(len(shown) - 0.4, -0.6))
         for h, (count, size) in enumerate(zip(counts, sizes, strict=True)):
-            place = {"transform": axes.get_yaxis_transform(), "va": "center", "fontsize": 8}
-            axes.text(1.01, h, f"{count:,} of {size:,}", **place)
+            text = f"{_count(count)} of {size:,}"
+            axes.text(1.01, h, text, transform=axes.get_yaxis_transform(), va="center", fontsize=8)
         names = {GREY: "of the frame", DARK: "of the sample", ACCENT: "of the sample, take-all"}
         names = {colour: name for colour, name in names.items() if colour in (GREY, *colours)}
         legend_below(part, [Patch(color=colour) for colour in names], list(names.values()))
 
     caption = "Each stratum's share of the units and of the sample, with how many are drawn."
-    return Panel("The allocation", caption, 1.0 + 0.22 * len(table), draw)
+    return Panel("The allocation", caption, 1.0 + 0.22 * len(shown), draw)
 
 
-def _crowd_panel(sizes: Ints, counts: Ints) -> Panel:
-    def draw(part: Any) -> None:
+def _crowd_panel(sizes: Ints, counts: Floats) -> Panel:
+    def draw(part: FigureBase) -> None:
         axes = part.subplots()
         for inside, colour in ((counts < sizes, DARK), (counts == sizes, ACCENT)):
             axes.plot(
                 sizes[inside], counts[inside], ".", color=colour, rasterized=len(sizes) > 2000
             )
-        for name, label, values in (("x", "units", sizes), ("y", "units drawn", counts)):
-            number_axis(axes, name, label, np.unique(values), skewed=True)
+        number_axis(axes, "x", "units", np.unique(sizes).astype(float), skewed=True)
+        number_axis(axes, "y", "units drawn", np.unique(counts), skewed=True)
         if (counts == sizes).any():
             legend_below(part, [Patch(color=ACCENT)], ["take-all"])
 
     return Panel("The allocation", f"Each point is one of the {len(sizes):,} strata.", 3.3, draw)
 
 
-def grid_cells_panel(design: GridDesign) -> Panel:
+def grid_cells_panel(picture: GridCells) -> Panel:
     # As in the scatter above it, x runs to the right and z upwards.
-    counts, sizes = (
-        each.reshape(design.shape).T[::-1] for each in (design.allocation, design.sizes)
-    )
-    x, z = (_bands(cuts) for cuts in design.boundaries)
+    counts, sizes = picture.allocation.T[::-1], picture.sizes.T[::-1]
+    x, z = (_bands(cuts) for cuts in picture.boundaries)
 
-    def draw(part: Any) -> None:
+    def draw(part: FigureBase) -> None:
         axes = part.subplots()
         _cells(axes, counts, sizes, z[::-1], x)
-        axes.set(xlabel=literal(design.by[0], 50), ylabel=literal(design.by[1]))
+        axes.set(xlabel=literal(picture.names[0], 50), ylabel=literal(picture.names[1]))
 
     caption = "How many units are drawn from each cell, of how many. Darker cells give more."
     return Panel("The allocation", caption, _height(len(z)), draw)
@@ -91,18 +89,13 @@ def _bands(cuts: Floats) -> list[str]:
     return [f"below {shown[0]}", *(f"from {cut}" for cut in shown)] if shown else ["all"]
 
 
-def two_way_panel(design: TwoWayDesign) -> Panel:
-    expected = design.expected_allocation
-    sizes = design.sizes.reshape(expected.shape)
-    sides = [
-        (design.row_by, design.row_labels, design.row_min, design.row_max),
-        (design.column_by, design.column_labels, design.column_min, design.column_max),
-    ]
+def two_way_panel(picture: CrossTable) -> Panel:
+    down, across, sizes, expected = picture
     if expected.shape[1] > max(expected.shape[0], _MOST_WRITTEN[1]):  # A page has more rows.
-        expected, sizes, sides = expected.T, sizes.T, sides[::-1]
-    (row_by, rows, *row_bounds), (column_by, columns, *column_bounds) = sides
+        expected, sizes, down, across = expected.T, sizes.T, across, down
+    (row_by, rows, *row_bounds), (column_by, columns, *column_bounds) = down, across
 
-    def draw(part: Any) -> None:
+    def draw(part: FigureBase) -> None:
         axes = part.subplots()
         _cells(axes, expected, sizes, rows, columns)
         axes.xaxis.tick_top()
@@ -110,7 +103,7 @@ def two_way_panel(design: TwoWayDesign) -> Panel:
         axes.set(xlabel=literal(column_by or "", 50), ylabel=literal(row_by or ""))
         for label in axes.get_xticklabels():
             label.set_horizontalalignment("left" if label.get_rotation() else "center")
-        style = {"fontsize": 8, "color": DARK, "fontweight": "bold"}
+        style: dict[str, Any] = {"fontsize": 8, "color": DARK, "fontweight": "bold"}
         if row_by and len(rows) <= _MOST_NAMED:
             for i, margin in enumerate(_margins(expected.sum(1), row_bounds, "  ")):
                 axes.text(
@@ -144,7 +137,7 @@ def _height(rows: int) -> float:
 
 
 def _cells(
-    axes: Axes, counts: Any, sizes: Ints, rows: Sequence[Any], columns: Sequence[Any]
+    axes: Axes, counts: Floats | Ints, sizes: Ints, rows: Sequence[Label], columns: Sequence[Label]
 ) -> None:
     shades = np.ma.masked_where(sizes == 0, counts)
     image = axes.imshow(shades, cmap=_SHADES, vmin=0, aspect="auto", interpolation="nearest")
@@ -165,7 +158,8 @@ def _cells(
     axes.spines[:].set_visible(False)
 
 
-def precision_panel(precision: pd.DataFrame) -> Panel:
+def precision_panel(picture: Precisions) -> Panel:
+    precision = picture.table
     shown = precision.head(40)
     names = [literal(name, 20) for name in shown["variable"]]
     if "domain" in shown:
@@ -181,7 +175,7 @@ def precision_panel(precision: pd.DataFrame) -> Panel:
     }
     marks = {column: mark for column, mark in marks.items() if column in shown}
 
-    def draw(part: Any) -> None:
+    def draw(part: FigureBase) -> None:
         axes, at = part.subplots(), np.arange(len(shown))
         lines = [
             axes.plot(100 * shown[column], at, linestyle="", **style)[0]

@@ -6,19 +6,15 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, LogNorm
+from matplotlib.figure import FigureBase
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from pysurvey.arrays import Floats
-from pysurvey.designs.grid import GridDesign
-from pysurvey.designs.one_variable import BoundaryDesign, DomainDesign
-from pysurvey.designs.pps import PPSDesign
-from pysurvey.designs.wording import rounded
 from pysurvey.errors import plural
-from pysurvey.frames.columns import Part, numbers
-from pysurvey.frames.labels import lookup
 from pysurvey.report.drawing import (
     ACCENT,
+    AXES,
     DARK,
     GREY,
     INK,
@@ -31,6 +27,8 @@ from pysurvey.report.drawing import (
     thinned,
     widen,
 )
+from pysurvey.report.pictures import Distribution, Distributions, Probabilities, Scatter
+from pysurvey.report.wording import rounded
 
 _MOST_DOMAINS = 12
 _MOST_POINTS = 20_000
@@ -38,69 +36,69 @@ _MOST_CURVES = 8
 _BLUES = LinearSegmentedColormap.from_list("units", ["#d5e6f2", DARK])
 
 
-def cuts_panel(design: BoundaryDesign, rows: Part | None) -> Panel:
-    def draw(part: Any) -> None:
+def cuts_panel(picture: Distribution) -> Panel:
+    def draw(part: FigureBase) -> None:
         axes = part.subplots()
-        _distribution(axes, design, None if rows is None else numbers(rows, design.by))
-        _name_cuts(axes, design.boundaries)
-        _strata_legend(part, [design])
+        _distribution(axes, picture)
+        _name_cuts(axes, picture.boundaries)
+        _strata_legend(part, [picture])
 
-    ticks = "" if rows is None else " The ticks below the bars are units."
+    ticks = "" if picture.values is None else " The ticks below the bars are units."
     caption = f"The units by size. Each line is a boundary, and starts the stratum above it.{ticks}"
     return Panel("The distribution and its cuts", caption, 3.4, draw)
 
 
-def domains_panel(design: DomainDesign, rows: Part | None) -> Panel:
-    shown = np.sort(np.argsort([-each.sizes.sum() for each in design.parts])[:_MOST_DOMAINS])
+def domains_panel(picture: Distributions) -> Panel:
+    shown = np.sort(np.argsort([-each.sizes.sum() for each in picture.parts])[:_MOST_DOMAINS])
     lines = (len(shown) + 1) // 2
 
-    def draw(part: Any) -> None:
-        if rows is not None:
-            domains, values = lookup(rows, design.within, design.labels), numbers(rows, design.by)
+    def draw(part: FigureBase) -> None:
         for place, d in enumerate(shown, 1):
             axes = part.add_subplot(lines, min(len(shown), 2), place)
-            _distribution(axes, design.parts[d], None if rows is None else values[domains == d])
-            axes.set_title(literal(design.labels[d], 40))
-        _strata_legend(part, design.parts)
+            _distribution(axes, picture.parts[d])
+            axes.set_title(literal(picture.labels[d], 40))
+        _strata_legend(part, picture.parts)
 
     some = (
-        f"the {len(shown)} largest of {len(design.parts):,}"
-        if len(shown) < len(design.parts)
+        f"the {len(shown)} largest of {len(picture.parts):,}"
+        if len(shown) < len(picture.parts)
         else "the"
     )
     caption = "The units of each domain by size. Each line is a boundary."
     return Panel(f"The cuts in {some} domains", caption, 0.4 + 1.55 * lines, draw)
 
 
-def _colours(design: BoundaryDesign) -> list[str]:
-    pairs = enumerate(zip(design.allocation, design.sizes, strict=True))
+def _colours(picture: Distribution) -> list[str]:
+    pairs = enumerate(zip(picture.allocation, picture.sizes, strict=True))
     return [
         GREY if n == 0 else ACCENT if n == size else (LIGHT, DARK)[h % 2] for h, (n, size) in pairs
     ]
 
 
-def _strata_legend(part: Any, designs: Sequence[BoundaryDesign]) -> None:
-    used = {each for design in designs for each in _colours(design)[: len(design.boundaries) + 1]}
+def _strata_legend(part: FigureBase, pictures: Sequence[Distribution]) -> None:
+    used = {
+        each for picture in pictures for each in _colours(picture)[: len(picture.boundaries) + 1]
+    }
     names = {c: name for c, name in ((GREY, "take-none"), (ACCENT, "take-all")) if c in used}
     if names:
         legend_below(part, [Patch(color=colour) for colour in names], list(names.values()))
 
 
-def _distribution(axes: Axes, design: BoundaryDesign, values: Floats | None) -> None:
-    cuts, histogram = design.boundaries, design.histogram
-    edges = np.unique(np.r_[cuts, design.means, () if values is None else values])
+def _distribution(axes: Axes, picture: Distribution) -> None:
+    cuts, histogram, values = picture.boundaries, picture.histogram, picture.values
+    edges = np.unique(np.r_[cuts, 0.0 if values is None else values])
     if histogram is not None:
-        edges = histogram.edges
+        edges, counts = histogram
         if edges[0] == edges[-1]:
             edges = edges[0] + np.array([-0.5, 0.5])
         limits = np.r_[edges[0], cuts, edges[-1]].clip(edges[0], edges[-1])
-        for low, high, colour in zip(limits, limits[1:], _colours(design), strict=False):
+        for low, high, colour in zip(limits, limits[1:], _colours(picture), strict=False):
             inside = np.flatnonzero((edges[1:] > low) & (edges[:-1] < high))
             if inside.size:
                 steps = edges[inside[0] : inside[-1] + 2].clip(low, high)
-                axes.stairs(histogram.counts[inside], steps, fill=True, color=colour)
+                axes.stairs(counts[inside], steps, fill=True, color=colour)
     skewed = histogram is not None and widen(edges)
-    number_axis(axes, "x", literal(design.by, 50), edges, skewed=skewed)
+    number_axis(axes, "x", literal(picture.name, 50), edges, skewed=skewed)
     for cut in cuts:
         axes.axvline(cut, color=INK, linewidth=0.8)
     if values is not None:
@@ -131,31 +129,35 @@ def _name_cuts(axes: Axes, cuts: Floats) -> None:
             last = place
 
 
-def grid_panel(design: GridDesign, rows: Part | None) -> Panel:
-    histogram = design.histogram
+def grid_panel(picture: Scatter) -> Panel:
+    histogram, points = picture.histogram, picture.points
 
-    def draw(part: Any) -> None:
+    def draw(part: FigureBase) -> None:
         axes = part.subplots()
-        edges = [np.unique(np.r_[cuts, 0.0]) for cuts in design.boundaries]
+        edges = [np.unique(np.r_[cuts, 0.0]) for cuts in picture.boundaries]
         if histogram is not None:
-            edges = [histogram.x_edges, histogram.z_edges]
+            edges = list(histogram[:2])
         skewed = [widen(each) for each in edges]
-        if rows is not None:
-            x, z = (numbers(rows, by) for by in design.by)
+        if points is not None:
+            x, z, is_take_all = points
             at = np.union1d(thinned(x, _MOST_POINTS), thinned(z, _MOST_POINTS))
             edges = [np.sort(x[at]), np.sort(z[at])]
             skewed = [np.ptp(each) > 10 * (np.median(each) - each[0]) for each in edges]
-        for name, by, each, is_skewed in zip("xy", design.by, edges, skewed, strict=True):
+        for name, by, each, is_skewed in zip(AXES, picture.names, edges, skewed, strict=True):
             number_axis(axes, name, literal(by, 50), each, skewed=is_skewed)
-        if rows is not None:
-            taken = (design.allocation == design.sizes)[design._place(Part(rows.rows.iloc[at]))]
-            style = {"markersize": 7 if len(at) < 1000 else 4, "markeredgewidth": 0, "alpha": 0.6}
+        if points is not None:
+            taken = is_take_all[at]
+            style: dict[str, Any] = {
+                "markersize": 7 if len(at) < 1000 else 4,
+                "markeredgewidth": 0,
+                "alpha": 0.6,
+            }
             for inside, colour in ((at[~taken], DARK), (at[taken], ACCENT)):
                 axes.plot(x[inside], z[inside], ".", color=colour, rasterized=True, **style)
             if taken.any():
                 legend_below(part, [Patch(color=ACCENT)], ["take-all"])
-        elif histogram is not None and histogram.counts.size:
-            counts = np.ma.masked_equal(histogram.counts.T, 0)
+        elif histogram is not None and histogram[2].size:
+            counts = np.ma.masked_equal(histogram[2].T, 0)
             mesh = axes.pcolormesh(
                 *edges,
                 counts,
@@ -165,40 +167,42 @@ def grid_panel(design: GridDesign, rows: Part | None) -> Panel:
             )
             bar = part.colorbar(mesh, label="units", format=FuncFormatter(figure_text))
             bar.minorticks_off()
-        for line, cuts in zip((axes.axvline, axes.axhline), design.boundaries, strict=True):
+        for line, cuts in zip((axes.axvline, axes.axhline), picture.boundaries, strict=True):
             for cut in cuts:
                 line(cut, color=INK, linewidth=0.8)
 
-    what = "The shading counts the units." if rows is None else "Each point is a unit."
-    if rows is not None and len(rows.rows) > _MOST_POINTS:
+    what = "The shading counts the units." if points is None else "Each point is a unit."
+    if points is not None and len(points[0]) > _MOST_POINTS:
         what = f"The points are about {_MOST_POINTS:,} evenly spread units, and the extreme ones."
     return Panel("The grid over the units", f"{what} The lines are the boundaries.", 4.0, draw)
 
 
-def probabilities_panel(design: PPSDesign) -> Panel:
-    shown = np.sort(np.argsort(-design.sizes)[:_MOST_CURVES])
+def probabilities_panel(picture: Probabilities) -> Panel:
+    shown = np.sort(np.argsort([-len(each) for each in picture.sizes])[:_MOST_CURVES])
 
-    def draw(part: Any) -> None:
+    def draw(part: FigureBase) -> None:
         axes = part.subplots()
         curves = []
         for h in shown:
-            sizes, probabilities = design.parts[h].sizes, design.parts[h].probabilities
+            sizes, probabilities = picture.sizes[h], picture.probabilities[h]
             at = thinned(sizes, 2000)
             at = at[np.argsort(sizes[at])]
-            colour = {"color": DARK} if len(shown) == 1 else {}
+            colour = DARK if len(shown) == 1 else None
             curves += axes.plot(
-                sizes[at], probabilities[at], ".-", linewidth=0.6, markersize=4, **colour
+                sizes[at], probabilities[at], ".-", linewidth=0.6, markersize=4, color=colour
             )
-        for name, label in (("x", literal(design.by, 50)), ("y", "inclusion probability")):
+        for name, label in zip(
+            AXES, (literal(picture.name, 50), "inclusion probability"), strict=True
+        ):
             values = np.unique(np.concatenate([getattr(c, f"get_{name}data")() for c in curves]))
             number_axis(axes, name, label, values, skewed=values[-1] > 100 * values[0])
         if len(shown) > 1:
-            legend_below(part, curves, [literal(design.labels[h], 18) for h in shown])
+            legend_below(part, curves, [literal(picture.labels[h], 18) for h in shown])
 
     title = "Inclusion probability by size"
-    if len(shown) < len(design.parts):
+    if len(shown) < len(picture.labels):
         title += (
-            f", in the {len(shown)} largest of {plural(len(design.parts), 'stratum', 'strata')}"
+            f", in the {len(shown)} largest of {plural(len(picture.labels), 'stratum', 'strata')}"
         )
     caption = "Probability is proportional to size, until it reaches 1 for the certain units."
     return Panel(title, caption, 3.3, draw)

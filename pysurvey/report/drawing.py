@@ -2,17 +2,20 @@
 
 import io
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from pysurvey.arrays import Floats
+from pysurvey.arrays import Floats, Ints
 
 # Told apart by readers who do not see all colours, and by lightness in print.
 DARK, LIGHT, ACCENT, GREY, INK = "#1f5f8b", "#9cc3de", "#e08a1e", "#b8bec4", "#22282e"
+AXES: tuple[Literal["x"], Literal["y"]] = ("x", "y")
 WIDTH = 7.5  # Inches.
 
 
@@ -22,10 +25,10 @@ class Panel(NamedTuple):
     title: str
     caption: str
     height: float
-    draw: Callable[[Any], None]
+    draw: Callable[[FigureBase], None]
 
 
-class Picture(Figure):
+class _NotebookFigure(Figure):
     """A notebook shows this figure even though pyplot does not know of it."""
 
     def _repr_png_(self) -> bytes:
@@ -35,7 +38,7 @@ class Picture(Figure):
 
 def stacked(panels: Sequence[Panel], *, titled: bool = True) -> Figure:
     heights = [panel.height + 0.3 * titled for panel in panels]
-    figure = Picture(figsize=(WIDTH, sum(heights)), layout="constrained")
+    figure = _NotebookFigure(figsize=(WIDTH, sum(heights)), layout="constrained")
     parts = figure.subfigures(len(panels), height_ratios=heights, squeeze=False)[:, 0]
     for part, panel in zip(parts, panels, strict=True):
         panel.draw(part)
@@ -61,14 +64,16 @@ def figure_text(value: float, _: object = None) -> str:
     return f"{value:,.14g}" if value == 0 or 1e-5 <= abs(value) < 1e14 else f"{value:.6g}"
 
 
-def number_axis(axes: Any, name: str, label: str, edges: Floats, *, skewed: bool) -> None:
+def number_axis(
+    axes: Axes, name: Literal["x", "y"], label: str, edges: Floats, *, skewed: bool
+) -> None:
     """Fit the axis "x" or "y" to sorted values. If they are skewed, equal ratios look equal."""
     axis: Axis = getattr(axes, f"{name}axis")
     low, high = float(edges[0]), float(edges[-1])
     digits = max(len(figure_text(float(np.round(end)))) for end in (low, high))
     ticks = 7 if name == "y" else int(np.clip(60 * axes.get_position().width / digits, 2, 7))
     if skewed and high > 10 * low > 0:
-        axes.set(**{f"{name}scale": "log"})
+        getattr(axes, f"set_{name}scale")("log")
         axis.set_major_locator(
             LogLocator(subs=(1,) if high > 200 * low else (1, 3), numticks=ticks + 3)
         )
@@ -91,7 +96,7 @@ def widen(edges: Floats) -> bool:
     return len(widths) > 2 and bool(widths[-1] > 3 * widths[1])
 
 
-def thinned(values: Floats, most: int) -> Any:
+def thinned(values: Floats, most: int) -> Ints:
     """The positions of about `most` evenly spread rows, and of the extremes that shape a plot."""
     if len(values) <= most:
         return np.arange(len(values))
@@ -100,7 +105,7 @@ def thinned(values: Floats, most: int) -> Any:
     return np.r_[np.linspace(0, len(values) - 1, most).astype(int), order[:tail], order[-tail:]]
 
 
-def legend_below(part: Any, handles: Sequence[Any], labels: Sequence[str]) -> None:
+def legend_below(part: FigureBase, handles: Sequence[Artist], labels: Sequence[str]) -> None:
     columns = min(len(labels), 5)
     part.legend(
         handles, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=8

@@ -1,12 +1,12 @@
 """Tables and facts as HTML. The templates escape every value."""
 
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jinja2
 import pandas as pd
 
-from pysurvey.designs.wording import as_text
+from pysurvey.report.wording import as_text
 
 
 class Table(NamedTuple):
@@ -42,5 +42,5 @@ def _templates() -> jinja2.Environment:
     )
 
 
-def render(template: str, **values: Any) -> str:
+def render(template: str, **values: object) -> str:
     return _templates().get_template(template).render(values)

@@ -1,7 +1,5 @@
 """How figures read, in the terminal, the report and notebooks alike."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -36,7 +34,7 @@ def beside(number: float, error: float) -> str:
 def as_text(table: pd.DataFrame) -> pd.DataFrame:
     """A table for reading. Boundaries (columns ending in "lower" or "upper") keep every digit."""
 
-    def cell(name: str, value: Any) -> str:
+    def cell(name: str, value: object) -> str:
         if isinstance(value, bool | np.bool_):
             return "yes" if value else ""
         if pd.isna(value):

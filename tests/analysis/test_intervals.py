@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 import pysurvey as ps
-from pysurvey.designs.stratified import StratifiedSample
-from tests.two_way.cases import quietly
+from pysurvey.analysis.variances.stratified import StratifiedSample
+from tests.support.brute_two_way import quietly
 
 
 def frame_of(*sizes):

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given, settings
 
 import pysurvey as ps
-from pysurvey.designs.domains import DomainVariables
-from pysurvey.designs.random_cells import RandomCellSample, _guesses
+from pysurvey.analysis.domains import DomainVariables
+from pysurvey.analysis.variances.two_way import RandomCellSample, _guesses
 from tests.support.battery import check_design, check_unbiased
-from tests.two_way.cases import (
+from tests.support.brute_two_way import (
     NEVER_SAMPLED,
     TWO_BY_TWO,
     WITH_AN_EMPTY_CELL,
@@ -27,7 +27,9 @@ def drawn_of(design, rows):
     """As `Design.estimate` has it, without the cost of checking a DataFrame."""
     cells = np.repeat(np.arange(len(design.sizes)), design.sizes)[rows]
     weights, width = 1 / design.cell_probabilities.ravel()[cells], len(design.column_labels)
-    return RandomCellSample(weights, cells, design._labels, design._distribution, width)
+    return RandomCellSample(
+        weights, cells, design._strata.labels, design._matrix.distribution, width
+    )
 
 
 def variances_of(drawn, y):

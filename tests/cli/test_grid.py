@@ -1,7 +1,7 @@
 import pytest
 
 import pysurvey as ps
-from tests.grid.brute import small_frame
+from tests.support.brute_grid import small_frame
 from tests.support.commands import refusal, run, run_json
 from validation import tables
 from validation.thesis import TABLES

@@ -16,7 +16,7 @@ from pysurvey.compat import (
     strata_LH,
     var_strata,
 )
-from tests.classical import naive
+from tests.support import brute_rules
 
 X = np.round(np.random.default_rng(3).lognormal(4, 1, 400), 1)
 BAD_CONTROLS = {"maxiter": 0, "minsol": 1, "minNh": 1, "maxstep": 1, "maxstill": 0, "rep": 0}
@@ -121,7 +121,7 @@ def test_a_stratum_of_equal_sizes_gets_what_r_gives_it(units, first, recwarn):
 def test_a_large_offset_costs_no_digits():
     x = np.repeat(np.arange(1.0, 31), 27)
     shifted = strata_bh(x + 1e9, [1e9 + 9, 1e9 + 21], n=40)
-    np.testing.assert_allclose(shifted.varh, naive.moments(x, [9, 21], 0)[2], rtol=1e-9)
+    np.testing.assert_allclose(shifted.varh, brute_rules.moments(x, [9, 21], 0)[2], rtol=1e-9)
 
 
 def test_an_empty_stratum_is_a_warning_and_costs_the_others_nothing():
@@ -165,7 +165,7 @@ def test_enumeration_lists_every_admissible_set():
     x = np.unique(X[:16])
     result = strata_LH(x, CV=0.05, alloc=(0.5, 0, 0))
     table = result.sol_detail
-    assert (result.nsol, len(table)) == (105, len(list(naive.all_boundaries(x, 3))))
+    assert (result.nsol, len(table)) == (105, len(list(brute_rules.all_boundaries(x, 3))))
     for row in table.iloc[::9].itertuples():
         other = strata_bh(x, [row.b1, row.b2], CV=0.05, alloc=(0.5, 0, 0))
         assert [row.N3, row.n1, row.opti_nh, row.takeall] == [

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import pysurvey as ps
-from tests.two_way.cases import quietly
+from tests.support.brute_two_way import quietly
 
 UNITS = np.arange(420)
 RANDOM = np.random.default_rng(5)

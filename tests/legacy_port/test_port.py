@@ -18,7 +18,7 @@ from legacy_port.__main__ import main
 from legacy_port.guards import matrices_tried
 from legacy_port.problem import READINGS
 from legacy_port.selection import SEEDS, period
-from tests.two_way.cases import (
+from tests.support.brute_two_way import (
     NEVER_SAMPLED,
     NO_SOLUTION,
     TWO_BY_TWO,

@@ -10,7 +10,6 @@ from itertools import count
 import pytest
 
 import pysurvey as ps
-from pysurvey.report.page import write_comparison
 from tests.report.designs import HOSTILE, SIZE, design, firms
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -130,7 +129,7 @@ def test_a_report_shows_its_tables_and_plots(kind, plots, browser, tmp_path):
 
 def test_the_report_of_a_comparison(browser, tmp_path):
     result = ps.compare(firms(), "zeros", strata=[2, 3], cv=0.05, methods=["geometric"])
-    write_comparison(tmp_path / "report.html", result, warnings=[], command="pysurvey compare")
+    result._write_report(tmp_path / "report.html", [], "pysurvey compare")
     assert_sound(browser.open(tmp_path / "report.html"), [result.table], 2)
 
 

@@ -8,8 +8,7 @@ import sys
 import pytest
 
 import pysurvey as ps
-from pysurvey.frames.source import InMemory, Source
-from pysurvey.report.page import write_report
+from pysurvey.frames.source import Source
 from tests.report.designs import HOSTILE, design, firms
 from tests.support.commands import run
 
@@ -77,14 +76,14 @@ class Partitioned(Source):
     ("frame", "reason"), [(None, "without the frame"), (Partitioned(), "partitions")]
 )
 def test_without_the_rows_the_report_says_what_it_left_out(frame, reason, tmp_path):
-    write_report(tmp_path / "r.html", design("one"), frame, seed=None)
+    design("one").report(tmp_path / "r.html", frame)
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert reason in section(page, "savings")
     assert page.count("<img") == 2
 
 
 def test_another_frame_is_pointed_out(tmp_path):
-    write_report(tmp_path / "r.html", design("one"), InMemory(firms().head(300)), seed=3)
+    design("one").report(tmp_path / "r.html", firms().head(300), seed=3)
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert "not the one that the design was made from" in section(page, "warnings")
     assert "rng=3" in section(page, "command")

@@ -112,7 +112,7 @@ def probabilities(cells, matrices, weights=None):
 
 
 def mixture_of(design):
-    floor, ups, weights = design._mixture
+    floor, ups, weights = design._matrix.mixture
     return (floor + ups).reshape(-1, *design.cell_probabilities.shape), weights
 
 

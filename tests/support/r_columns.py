@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-DATA = Path(__file__).resolve().parents[1] / "files" / "data"
+DATA = Path(__file__).resolve().parents[1] / "frames" / "formats" / "data"
 
 COLUMNS = {
     "falling": [3, 2, 1],

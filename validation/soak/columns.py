@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import pysurvey as ps
-from pysurvey.planning.grid_fit import are_collinear
+from pysurvey.planning.fit.two_variables import are_collinear
 from validation.soak import checks
 from validation.soak.checks import Request
 

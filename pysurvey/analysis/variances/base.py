@@ -3,14 +3,16 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from pysurvey.analysis.domains import DomainVariables, Pieces
 from pysurvey.arrays import Bools, Floats, Ints
-from pysurvey.designs.domains import DomainVariables, Pieces
 from pysurvey.errors import SurveyError, listing, quoted
 from pysurvey.frames.labels import Label
+
+Formula = Literal["stratified", "brewer", "yates_grundy", "horvitz_thompson"]
 
 
 class Variance(NamedTuple):
@@ -38,6 +40,11 @@ class Drawn(ABC):
     @abstractmethod
     def variances(self, y: DomainVariables, conservative: bool) -> Variance:
         """Estimate the variance of each weighted sum; if asked, in a way that errs upwards."""
+
+    @property
+    def formulas(self) -> tuple[Formula, ...]:
+        """The textbook estimate that `variances` gives, and then any that may stand in for it."""
+        return ("yates_grundy",)
 
     @property
     def is_random(self) -> Bools:

@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from pysurvey.analysis.domains import DomainVariables
+from pysurvey.analysis.variances.base import Drawn, Formula, Variance
 from pysurvey.arrays import Floats, Ints
-from pysurvey.designs.domains import DomainVariables
-from pysurvey.designs.drawn import Drawn, Variance
 from pysurvey.errors import listing, quoted
-from pysurvey.splitting.scheme import Scheme
-from pysurvey.splitting.systematic import Systematic
+from pysurvey.solvers.pps.scheme import Scheme
+from pysurvey.solvers.pps.systematic import Systematic
 
 _BLOCK = 1 << 22  # Pairs that are held at a time.
 
@@ -76,9 +76,14 @@ class PPSSample(Drawn):
     random: tuple[RandomRows, ...]
     may_be_negative: bool
 
+    @property
+    def formulas(self) -> tuple[Formula, ...]:
+        is_systematic = any(isinstance(each.scheme, Systematic) for each in self.random)
+        return ("brewer",) if is_systematic else ("yates_grundy", "brewer")
+
     def variances(self, y: DomainVariables, conservative: bool) -> Variance:
         z, pieces = y.times(self.weights), y.pieces
-        is_systematic = any(isinstance(each.scheme, Systematic) for each in self.random)
+        is_systematic = self.formulas[0] == "brewer"
         by_piece = (self._brewer if is_systematic else self._by_pairs)(z, conservative)
         values = pieces.by_domain(by_piece)
         lonely = [each for each in self.random if len(each.rows) == 1]

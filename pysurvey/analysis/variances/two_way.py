@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pysurvey.analysis.domains import DomainVariables, Pieces
+from pysurvey.analysis.variances.base import Drawn, Variance
 from pysurvey.arrays import Bools, Floats, Ints
-from pysurvey.designs.domains import DomainVariables, Pieces
-from pysurvey.designs.drawn import Drawn, Variance
-from pysurvey.frames.census import Moments
+from pysurvey.frames.groups import Moments
 
 _MOST_EFFECTS = 500
 _BLOCK = 1 << 20  # Domains times cells that are held at a time.

@@ -3,13 +3,15 @@
 import hashlib
 import secrets
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from pysurvey.arrays import Floats, Words
 from pysurvey.errors import SurveyError
 from pysurvey.frames.identity import mix
+
+Rng = int | np.integer | np.random.Generator | None
 
 
 class Seed(NamedTuple):
@@ -19,7 +21,7 @@ class Seed(NamedTuple):
     start: float = 0.0
 
     @classmethod
-    def from_options(cls, rng: Any, start: Any = 0.0) -> "Seed":
+    def from_options(cls, rng: object, start: object = 0.0) -> "Seed":
         if rng is None:
             rng = secrets.randbelow(10**15)  # Exact in JSON readers and spreadsheets.
         elif isinstance(rng, np.random.Generator):

@@ -9,10 +9,10 @@ import numpy as np
 
 from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.designs.storage import Record
-from pysurvey.splitting.sampford import Sampford
-from pysurvey.splitting.scheme import Scheme
-from pysurvey.splitting.split import Columns, Split
-from pysurvey.splitting.systematic import Systematic
+from pysurvey.solvers.pps.sampford import Sampford
+from pysurvey.solvers.pps.scheme import Scheme
+from pysurvey.solvers.pps.splitting.split import Columns, Split
+from pysurvey.solvers.pps.systematic import Systematic
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -1,6 +1,5 @@
 """Tell which unit of a PPS design each row is: its stratum, and its rank there."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,15 +8,12 @@ import pandas as pd
 
 from pysurvey.arrays import Bools, Ints, Words
 from pysurvey.designs import samples
-from pysurvey.designs.base import Design
-from pysurvey.designs.pps_strata import PPSStratum, match, only_value, rows_by_stratum
-from pysurvey.errors import SurveyError, listing, quoted
-from pysurvey.frames.census import Reads
+from pysurvey.designs.selection.pps_strata import PPSStratum, match, only_value, rows_by_stratum
+from pysurvey.designs.strata.counted import ORIGINAL, Strata
+from pysurvey.errors import SurveyError, quoted
 from pysurvey.frames.columns import Part, has_column, numbers, refuse_rows
 from pysurvey.frames.identity import fingerprint, refuse_repeats, unit_codes
-from pysurvey.frames.labels import Label, encode, lookup
-
-_ORIGINAL = "Use the frame that the design was made from, or build the design again."
+from pysurvey.frames.labels import encode, lookup
 
 
 class Units(NamedTuple):
@@ -38,100 +34,73 @@ def _is_renumbered(rows: pd.DataFrame) -> bool:
     return samples.PROBABILITY in rows and np.array_equal(np.sort(rows.index), np.arange(len(rows)))
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class RankedDesign(Design):
-    """A design that knows the size of every unit.
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    """Knows the size of every unit, in the column `by`.
 
     A size gives a unit's rank unless it is tied. A tie is settled by the whole frame, by the
     units that the strata keep, or by the column `rank_column` that a sample then carries.
     """
 
-    by: str
-    within: str | None = None
-    order: str | None = None
-    rank_column: str | None = None
-    labels: tuple[Label, ...]
+    strata: Strata
     parts: tuple[PPSStratum, ...]
+    by: str
+    order: str | None
+    rank_column: str | None
+    ties_matter: bool
 
     @property
-    def sizes(self) -> Ints:
-        return np.array([len(part.sizes) for part in self.parts])
+    def id(self) -> str | None:
+        return self.strata.reads.id
 
-    @property
-    def _labels(self) -> tuple[Label, ...]:
-        return self.labels
-
-    @property
-    def _known_labels(self) -> Mapping[str, Sequence[Label]]:
-        return {} if self.within is None else {self.within: self.labels}
-
-    @property
-    def _covered(self) -> int:
-        return int(self.sizes.sum())
-
-    @property
-    def _reads(self) -> Reads:
-        return Reads(self.id, tuple(filter(None, (self.within, self.order))), (self.by,))
-
-    def _frame_units(self, part: Part) -> Units:
+    def frame_units(self, part: Part) -> Units:
         """The units of the whole frame, which must be the one that the design was made from."""
-        strata = self._strata(part, part)
-        found = np.bincount(strata, minlength=len(self.parts))
-        if not np.array_equal(found, self.sizes):
-            raise SurveyError(
-                f"The frame no longer fits the design. It has {found.sum():,} units and the design "
-                f"{self._covered:,}: {self._differences(found, self.sizes)}. {_ORIGINAL}"
-            )
+        places = self.strata.rule.place(part)
+        self.strata.check_sizes(np.bincount(places, minlength=len(self.parts)))
         turn = tie_order(part, unit_codes(part, self.id), self.order)
-        units = self._matched(part, self.by, [turn[at] for at in self._groups(strata[turn])])
-        self._check_fingerprint(fingerprint([self._reads.digest(part)]), strict=True)
-        return units._replace(tied=np.zeros(len(strata), bool))
+        units = self._matched(part, self.by, [turn[at] for at in self._groups(places[turn])])
+        self.strata.check_fingerprint(fingerprint([self.strata.reads.digest(part)]), strict=True)
+        return units._replace(tied=np.zeros(len(places), bool))
 
-    def _units(self, rows: pd.DataFrame) -> Units:
+    def units(self, rows: pd.DataFrame) -> Units:
         """The units of a sample, the frame or a part of it. Tied units may be swapped."""
         part = samples.frame_columns(rows)
         if self.id is not None and self._is_whole(part):
-            return self._frame_units(part)
-        groups = self._groups(self._strata(part, Part(rows)))
+            return self.frame_units(part)
+        groups = self._groups(self._places(part, rows))
         if samples.PROBABILITY in rows and not has_column(part.rows.columns, self.by):
             return self._matched(Part(rows), samples.PROBABILITY, groups, rounded=True)
         return self._matched(part, self.by, groups, rounded=samples.PROBABILITY in rows)
 
-    def _exact_units(self, rows: pd.DataFrame) -> Units:
-        """As `_units`, with each tied unit in its own place, if the method tells them apart."""
-        units, part = self._units(rows), samples.frame_columns(rows)
+    def exact_units(self, rows: pd.DataFrame) -> Units:
+        """As `units`, with each tied unit in its own place, if the method tells them apart."""
+        units, part = self.units(rows), samples.frame_columns(rows)
         for at, stratum in zip(units.groups, self.parts, strict=True):
-            if self.method == "sampford" or stratum.draws < 2:
+            if not self.ties_matter or stratum.draws < 2:
                 units.tied[at] = False
             units.tied[at] &= units.ranks[at] < stratum.uncertain
         if not units.tied.any():
             return units
         if self.rank_column in rows:
-            stated = numbers(part, str(self.rank_column)).clip(0, self._covered + 1) - 1
+            stated = numbers(part, str(self.rank_column)).clip(0, self.strata.sizes.sum() + 1) - 1
             return self._settled(part, str(self.rank_column), units, stated.astype(np.int64))
         if self._is_whole(part):
-            return self._frame_units(part)
+            return self.frame_units(part)
         return self._settled(part, self.id or self.by, units, self._kept_ranks(part, units))
 
     def _is_whole(self, part: Part) -> bool:
-        has_all = all(has_column(part.rows.columns, name) for name in self._reads.names)
-        return has_all and len(part.rows) == self._covered
+        has_all = all(has_column(part.rows.columns, name) for name in self.strata.reads.names)
+        return has_all and len(part.rows) == self.strata.sizes.sum()
 
     def _groups(self, strata: Ints) -> list[Ints]:
         return rows_by_stratum(strata, len(self.parts))
 
-    def _strata(self, part: Part, as_given: Part) -> Ints:
-        if self.within is None:
-            return np.zeros(len(part.rows), np.int64)
-        if samples.is_sample(as_given.rows) and not has_column(part.rows.columns, self.within):
-            return lookup(as_given, samples.STRATUM, self.labels)
-        return lookup(part, self.within, self.labels)
-
-    def _differences(self, found: Ints, expected: Ints) -> str:
-        return listing(
-            f"stratum {quoted(self.labels[h])} has {found[h]:,} and not {expected[h]:,}"
-            for h in np.flatnonzero(found != expected)
-        )
+    def _places(self, part: Part, rows: pd.DataFrame) -> Ints:
+        rule = self.strata.rule
+        has_all = all(has_column(part.rows.columns, name) for name in rule.reads.names)
+        if samples.is_sample(rows) and (rule.by_position or not has_all):
+            return lookup(Part(rows), samples.STRATUM, rule.labels)
+        return rule.place(part)
 
     def _matched(self, part: Part, name: str, groups: list[Ints], rounded: bool = False) -> Units:
         """Ranks from the sizes, or from a sample's probabilities if it has lost its sizes.
@@ -154,7 +123,7 @@ class RankedDesign(Design):
                 f"and with the frame's column {quoted(self.by)}."
             )
             refuse_rows(part, name, unclear, "rounded too far", way_out)
-        way_out = f"No unit of the design is left that has this value. {_ORIGINAL}"
+        way_out = f"No unit of the design is left that has this value. {ORIGINAL}"
         refuse_rows(part, name, ranks < 0, "changed or repeated", way_out)
         return Units(groups, ranks, tied)
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pysurvey.designs.pps_units import Units
+from pysurvey.designs.selection.pps_units import Units
 from pysurvey.errors import SurveyError
 from pysurvey.frames.labels import Label
-from pysurvey.splitting.scheme import Scheme
-from pysurvey.splitting.split import Split
+from pysurvey.solvers.pps.scheme import Scheme
+from pysurvey.solvers.pps.splitting.split import Split
 
 _UNITS_SHOWN = 12  # Up to this many units, a reader sees the whole split and every phi.
 _COLUMNS_SHOWN = 12

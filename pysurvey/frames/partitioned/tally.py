@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from pysurvey.arrays import Floats, Ints
-from pysurvey.frames.census import Reads
 from pysurvey.frames.columns import Part
 from pysurvey.frames.labels import Label, text
 from pysurvey.frames.partitioned import hashing
+from pysurvey.frames.reads import Reads
 from pysurvey.frames.sizes import split_sizes
 from pysurvey.models.one_variable import Population, SizeModel
 

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pysurvey.allocation.search import Box
-from pysurvey.allocation.separable import ROUNDING
 from pysurvey.arrays import Bools, Floats
-from pysurvey.designs.one_variable import BoundaryDesign, DomainDesign
+from pysurvey.designs.boundaries import BoundaryDesign, DomainDesign
 from pysurvey.errors import SurveyError, listing, plural, quoted, suggestion
 from pysurvey.frames.labels import per_label, positions, text
 from pysurvey.options import Target, fraction, positive, real, whole
-from pysurvey.planning.request import as_list
-from pysurvey.planning.spread import Estimand, Spread
-from pysurvey.planning.spread_table import by_stratum
+from pysurvey.planning.allocate.strata import Estimand, Spread
+from pysurvey.planning.allocate.tables import by_stratum
+from pysurvey.planning.stratify.request import as_list
+from pysurvey.solvers.allocation.bounds import Box
+from pysurvey.solvers.allocation.neyman import ROUNDING
 
 
 def named(spread: Spread, chosen: Bools) -> str:

@@ -6,15 +6,15 @@ from typing import Any
 
 import pandas as pd
 
-from pysurvey.allocation.search import Patience
 from pysurvey.designs.allocated import AllocatedDesign
 from pysurvey.designs.base import Design
 from pysurvey.errors import SurveyError, plural, quoted, warn
 from pysurvey.options import Target, choice, conventions, real
-from pysurvey.planning.allocate_options import bounds
-from pysurvey.planning.criteria import CRITERIA, Allocator, Goal
-from pysurvey.planning.spread import from_frame
-from pysurvey.planning.spread_table import from_arrays, from_table
+from pysurvey.planning.allocate.bounds import bounds
+from pysurvey.planning.allocate.criteria import CRITERIA, Allocator, Goal
+from pysurvey.planning.allocate.strata import from_frame
+from pysurvey.planning.allocate.tables import from_arrays, from_table
+from pysurvey.solvers.allocation.bounds import Patience
 
 PerStratum = float | str | Sequence[float] | Mapping[Any, float]
 

@@ -6,19 +6,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pysurvey.allocation import generalized, separable
-from pysurvey.allocation.determinant import least_determinant
-from pysurvey.allocation.quota import Quota
-from pysurvey.allocation.search import LIMIT, Box, Patience, meets
-from pysurvey.allocation.separable import ROUNDING, Allocation
 from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.designs.allocated import AllocatedDesign, Precision
-from pysurvey.designs.wording import percent
 from pysurvey.errors import SurveyError, listing, plural, quoted
 from pysurvey.options import Target, real
-from pysurvey.planning.allocate_options import check_target, cv_limits, named, variable_weights
-from pysurvey.planning.spread import Spread
-from pysurvey.planning.spread_table import leading
+from pysurvey.planning.allocate.bounds import check_target, cv_limits, named, variable_weights
+from pysurvey.planning.allocate.strata import Spread
+from pysurvey.planning.allocate.tables import leading
+from pysurvey.report.wording import percent
+from pysurvey.solvers.allocation import generalized_variance, neyman
+from pysurvey.solvers.allocation.bounds import LIMIT, Box, Patience, meets
+from pysurvey.solvers.allocation.determinant import least_determinant
+from pysurvey.solvers.allocation.neyman import ROUNDING, Allocation
+from pysurvey.solvers.allocation.quota import Quota
 
 CRITERIA = (
     "generalized_variance",
@@ -80,7 +80,7 @@ class Allocator:
         if criterion in _RULES:
             return self._rule()
         if self.goal.target.kind == "cv":
-            from pysurvey.allocation.limits import least_cost
+            from pysurvey.solvers.allocation.bethel import least_cost
 
             counts, gap, binds = least_cost(self.scaled_to_limits(), self.box, self.goal.patience)
             return Found(counts, gap, binds)
@@ -96,7 +96,7 @@ class Allocator:
         scaled = np.zeros_like(self.a)
         # Below this, a limit asks for a census as surely as at it.
         scaled[rows] = self._relative(rows) / np.maximum(self.limits[rows, None], 1e-60) ** 2
-        least = scaled @ separable.shortfall(self.box.upper, self.box.sizes)
+        least = scaled @ neyman.shortfall(self.box.upper, self.box.sizes)
         if least.max() > LIMIT:
             j = int(least.argmax())
             capped = self._everywhere((self.box.upper < self.box.sizes) & (scaled[j] > 0))
@@ -140,13 +140,13 @@ class Allocator:
         return full
 
     def _errors(self, counts: Ints) -> Floats:
-        return np.sqrt(self.a @ separable.shortfall(counts, self.box.sizes))
+        return np.sqrt(self.a @ neyman.shortfall(counts, self.box.sizes))
 
     def _best_for(self, a: Floats) -> Allocation:
         sizes, lower, upper, costs = self.box
         if self.goal.target.kind == "n":
-            return Allocation(separable.for_size(a, lower, upper, int(self.goal.target.value)))
-        return separable.for_budget(a, lower, upper, costs, self.goal.target.value, sizes)
+            return Allocation(neyman.for_size(a, lower, upper, int(self.goal.target.value)))
+        return neyman.for_budget(a, lower, upper, costs, self.goal.target.value, sizes)
 
     def _relative(self, rows: Ints) -> Floats:
         """These rows of `a` over their squared totals. A variable that is all zeros is exact."""
@@ -209,11 +209,11 @@ class Allocator:
             counts, gap = self._best_for(self.a[0])
         else:
             counts, gap = least_determinant(matrices, box, budget, self.goal.patience)
-        value, shares = float(generalized.value(matrices, counts, box.sizes)), None
+        value, shares = float(generalized_variance.value(matrices, counts, box.sizes)), None
         if self.goal.method == "aoyama":
-            shares = generalized.aoyama_shares(matrices, box.costs)
+            shares = generalized_variance.aoyama_shares(matrices, box.costs)
             counts, best = self._best_for(shares**2 * box.costs).counts, value
-            value = float(generalized.value(matrices, counts, box.sizes))
+            value = float(generalized_variance.value(matrices, counts, box.sizes))
             excess = 0.0 if value == best else value - best + math.log1p(gap)
             gap = math.expm1(max(excess, 0.0)) if excess < 700 else math.inf
         return Found(counts, gap, shares=shares, log_determinant=value)
@@ -228,8 +228,8 @@ class Allocator:
         errors, best = self._errors(found.counts), []
         for j, a in enumerate(self.a):
             effort = 0.3 / len(self.spread.study) if j < len(self.spread.study) else 0.002
-            counts = separable.for_budget(a, lower, upper, costs, budget, sizes, effort).counts
-            best.append(math.sqrt(separable.variance(a, counts, sizes)))
+            counts = neyman.for_budget(a, lower, upper, costs, budget, sizes, effort).counts
+            best.append(math.sqrt(neyman.variance(a, counts, sizes)))
         several = len(self.spread.domains) > 1
         return Precision(
             variables=tuple(each.variable for each in self.estimands),
@@ -286,9 +286,9 @@ def check_regular(matrices: Floats, study: tuple[str, ...], is_census: bool = Fa
         )
     if is_census:
         return
-    pooled = generalized.balanced(matrices).sum(axis=0)
-    roots, vectors = np.linalg.eigh(generalized.correlation(pooled)[0])
-    if roots[0] > 100 * generalized.SINGULAR:
+    pooled = generalized_variance.balanced(matrices).sum(axis=0)
+    roots, vectors = np.linalg.eigh(generalized_variance.correlation(pooled)[0])
+    if roots[0] > 100 * generalized_variance.SINGULAR:
         return
     fault = f"{leading(vectors[:, 0], study)} are linearly dependent within"
     if np.diag(pooled).min() <= 0:

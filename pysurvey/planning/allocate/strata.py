@@ -10,19 +10,21 @@ import numpy as np
 import pandas as pd
 
 from pysurvey.arrays import Bools, Floats, Ints
-from pysurvey.designs.allocated import AllocatedDesign, Grouping
+from pysurvey.designs.allocated import AllocatedDesign, Placement, rule_of
 from pysurvey.designs.base import Design
 from pysurvey.designs.samples import has_weights
+from pysurvey.designs.strata.labels import Grouping
+from pysurvey.designs.strata.rule import Rule
 from pysurvey.designs.stratified import StratifiedDesign
 from pysurvey.errors import SurveyError, listing, plural, quoted
 from pysurvey.frames import identity
-from pysurvey.frames.census import Moments, Reads, census, group_moments, pool
 from pysurvey.frames.columns import Part, numbers, refuse_rows, refuse_values
+from pysurvey.frames.groups import Moments, group_by, group_moments, pool
 from pysurvey.frames.labels import Label, factorize, in_order, positions, text
+from pysurvey.frames.reads import Reads
 from pysurvey.frames.source import Source, as_source
 
 MOST_ENTRIES = 20_000_000  # Of the strata's covariances, and of their variances by domain.
-Placement = Grouping | StratifiedDesign
 
 
 class Domains(NamedTuple):
@@ -74,7 +76,7 @@ class Spread:
 
     @property
     def labels(self) -> tuple[Label, ...]:
-        return self.placement._labels
+        return rule_of(self.placement).labels
 
     @property
     def sampled(self) -> Bools:
@@ -155,18 +157,17 @@ def from_frame(
         id = _design_id(source, stratum, id)
     else:
         placement, id = _grouping(source, stratum), source.id_column(id)
-    count, reads = len(placement._labels), placement._reads._replace(id=id)
+    rule = rule_of(placement)
+    count, reads = len(rule.labels), rule.reads._replace(id=id)
     _check_room(count * len(study) ** 2)
-    task = partial(
-        _tally, placement=placement, reads=reads, study=study, domains=domains, costs=costs
-    )
+    task = partial(_tally, rule=rule, reads=reads, study=study, domains=domains, costs=costs)
     found = source.map(task, [*reads.names, *study, *domains, *columns_of(source, "costs", costs)])
     moments = pool([each.moments for each in found], np.tile(np.arange(count), len(found)), count)
     fingerprint = identity.fingerprint(each.digest for each in found)
     if isinstance(stratum, StratifiedDesign):
-        stratum._check_sizes(moments.counts)
-        if stratum._by_position:
-            stratum._check_fingerprint(fingerprint, strict=True)
+        stratum._strata.check_sizes(moments.counts)
+        if rule.by_position:
+            stratum._strata.check_fingerprint(fingerprint)
     spent = sum(each.costs for each in found) / np.maximum(moments.counts, 1)
     return Spread(
         placement=placement,
@@ -192,7 +193,7 @@ def _existing(design: Design) -> Placement:
 
 def _design_id(source: Source, design: Design, id: Any) -> str | None:
     id = source.id_column(design.id if id is None else id)
-    settled = design.id is not None or getattr(design, "_by_position", False)
+    settled = design.id is not None or design._strata.rule.by_position
     if settled and id != (design.id and source.name(design.id)):
         known = "their row position" if design.id is None else quoted(design.id)
         raise SurveyError(
@@ -208,10 +209,10 @@ def _grouping(source: Source, stratum: Any) -> Grouping:
             "Name the column of strata with stratum=, or give an existing design. "
             f"The columns are {listing(map(quoted, source.columns), 12)}."
         )
-    labels, groups, _ = census(source, columns)
+    labels, groups, _ = group_by(source, columns)
     keys = tuple(tuple(names[at] for at in groups[:, j]) for j, names in enumerate(labels))
     grouping = Grouping(columns=columns, keys=keys)
-    if clashes := len(groups) - len(set(map(text, grouping._labels))):
+    if clashes := len(groups) - len(set(map(text, grouping.labels))):
         raise SurveyError(
             f'Joined by " | ", the labels of {listing(map(quoted, columns))} give '
             f'{plural(clashes, "stratum", "strata")} the name of another. Take "|" out of them.'
@@ -234,13 +235,13 @@ class _Tally(NamedTuple):
 
 def _tally(
     part: Part,
-    placement: Placement,
+    rule: Rule,
     reads: Reads,
     study: Sequence[str],
     domains: Sequence[str],
     costs: str | None,
 ) -> _Tally:
-    strata, count = placement._place(part), len(placement._labels)
+    strata, count = rule.place(part), len(rule.labels)
     values = [numbers(part, name) for name in study]
     cells = {}
     for name in domains:

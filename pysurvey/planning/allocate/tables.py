@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pysurvey.allocation.generalized import correlation
 from pysurvey.arrays import Floats
-from pysurvey.designs.allocated import Grouping
+from pysurvey.designs.strata.labels import Grouping
 from pysurvey.errors import SurveyError, listing, quoted
-from pysurvey.frames.census import Moments
 from pysurvey.frames.columns import LARGEST_NUMBER, has_column, numbers, refuse_rows
+from pysurvey.frames.groups import Moments
 from pysurvey.frames.labels import Label, encode, in_order, per_label, text
 from pysurvey.frames.source import as_source
-from pysurvey.planning.spread import Domains, Spread, columns_of, names_of
+from pysurvey.planning.allocate.strata import Domains, Spread, columns_of, names_of
+from pysurvey.solvers.allocation.generalized_variance import correlation
 
 _LARGEST_STRATUM = 1e12
 

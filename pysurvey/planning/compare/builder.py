@@ -6,18 +6,21 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from pysurvey.boundaries.methods import METHODS
 from pysurvey.designs.storage import to_json
-from pysurvey.designs.wording import as_text
 from pysurvey.errors import SurveyError, quoted, suggestion
-from pysurvey.frames.census import Reads
+from pysurvey.frames.output import FilePath
+from pysurvey.frames.reads import Reads
 from pysurvey.frames.sizes import named_units, size_tables
 from pysurvey.frames.source import Source, as_source
 from pysurvey.options import Target, choice
-from pysurvey.planning.one_variable import make_design, solve_domains, standard_error
-from pysurvey.planning.request import Request, as_list
-from pysurvey.planning.stratify import size_columns
+from pysurvey.planning.stratify.builder import size_columns
+from pysurvey.planning.stratify.domains import make_design, solve_domains, standard_error
+from pysurvey.planning.stratify.request import Request, as_list
 from pysurvey.progress import announce
+from pysurvey.report.description import Description, Facts
+from pysurvey.report.pictures import Lines, Picture
+from pysurvey.report.wording import as_text
+from pysurvey.solvers.cuts.methods import METHODS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,17 +44,28 @@ class Comparison:
     subject: str
 
     def plot(self) -> "Figure":
-        """The sample size, or for a fixed size the CV, against the number of strata."""
-        from pysurvey.report.plots import plot_comparison
+        """The sample size, or for a fixed size the CV, against the number of strata.
 
-        return plot_comparison(self.table, self.target)
+        Examples
+        --------
+        >>> ps.compare(firms, "employees", strata=[2, 3], cv="5%").plot().savefig("methods.png")
+        """
+        from pysurvey.report.plots import figure
+
+        return figure(self._pictures())
 
     def to_dict(self) -> dict[str, Any]:
-        """The attributes as plain values, as ``--json`` prints them."""
+        """The attributes as plain values, as ``--json`` prints them.
+
+        Examples
+        --------
+        >>> ps.compare(firms, "employees", strata=2, cv="5%").to_dict()["target"]
+        'a CV of 5%'
+        """
         rows = self.table.astype(object).where(self.table.notna(), None).to_dict("records")
         return to_json({"by": self.by, "target": str(self.target), "table": rows})
 
-    def _facts(self) -> list[tuple[str, str]]:
+    def _facts(self) -> Facts:
         measure = _measure(self.table, self.target)
         name = {"cv": "CV", "se": "standard error"}.get(measure, measure)
         base = "the grid" if "shape" in self.table else "the optimum"
@@ -66,9 +80,33 @@ class Comparison:
         return facts + as_text(self.table).to_string(index=False)
 
     def _repr_html_(self) -> str:
-        from pysurvey.report.notebook import table_html
+        from pysurvey.report.notebook import fragment
 
-        return table_html("Comparison of methods", self._facts(), [self.table])
+        return fragment(self._description())
+
+    def _description(self, warnings: Iterable[str] = ()) -> Description:
+        return Description("Comparison of methods", self._facts(), [self.table], tuple(warnings))
+
+    def _pictures(self) -> list[Picture]:
+        table = self.table
+        measure = "cv" if self.target.kind != "cv" else "cost" if "cost" in table else "n"
+        name = {"cv": "CV", "cost": "cost", "n": "sample size"}[measure]
+        figures = Lines(
+            table.assign(figure=table[measure].astype(float) * (100 if measure == "cv" else 1)),
+            f"The {name} for {self.target}",
+            f"The {name} by the number of strata. A method has no point where it gave no design.",
+            "anticipated CV (%)" if measure == "cv" else measure,
+        )
+        if table["method"].nunique() == 1:
+            return [figures]
+        excess = table.assign(figure=100 * table["excess"].astype(float))
+        caption = f"How much larger each method's {name} is, with as many strata."
+        return [figures, Lines(excess, "The excess", caption, "excess (%)", from_zero=True)]
+
+    def _write_report(self, path: FilePath, warnings: Iterable[str], command: str) -> None:
+        from pysurvey.report.page import write_page
+
+        write_page(path, self._description(warnings), self._pictures(), command=command)
 
 
 def compare(
@@ -184,7 +222,7 @@ def method_table(
 def _with_second(
     source: Source, reads: Reads, second: str, strata: Any, target: Target, options: dict[str, Any]
 ) -> Comparison:
-    from pysurvey.planning.grid_gain import second_variable_gain
+    from pysurvey.planning.compare.second_variable import second_variable_gain
 
     _check_options(options, _GRID_OPTIONS)
     shapes = as_list([(2, 2), (2, 3), (3, 3)] if strata is None else strata)

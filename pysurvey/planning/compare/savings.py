@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pysurvey.boundaries.problem import ROUNDING
 from pysurvey.designs.base import Design
-from pysurvey.designs.one_variable import BoundaryDesign, DomainDesign
+from pysurvey.designs.boundaries import BoundaryDesign, DomainDesign
 from pysurvey.errors import SurveyError
 from pysurvey.frames.columns import numbers
-from pysurvey.frames.source import InMemory, as_source
+from pysurvey.frames.source import FrameLike, InMemory, Source, as_source
 from pysurvey.models import one_variable as models
-from pysurvey.planning.compare import method_table
-from pysurvey.planning.request import Request
+from pysurvey.planning.compare.builder import method_table
+from pysurvey.planning.stratify.request import Request
+from pysurvey.solvers.cuts.problem import ROUNDING
 
 _COLUMNS = ["method", "n", "cv", "saving", "note"]
 _SIMPLE = "simple random sampling"
@@ -26,7 +26,22 @@ class _SamePrecision(Request):
     cv_needs_positive_total = False
 
 
-def savings(design: Design, frame: Any) -> pd.DataFrame:
+def savings_or_reason(design: Design, frame: Source | None) -> pd.DataFrame | str:
+    """For a report: the table, or why there is none."""
+    if frame is None:
+        return "Left out, as are single units in the plots: the report was made without the frame."
+    if not isinstance(frame, InMemory):
+        return "Left out, as are single units in the plots: the frame was read in partitions."
+    try:
+        table = savings(design, frame)
+    except SurveyError as refusal:
+        return f"Left out. {refusal}"
+    if table.empty:
+        return "Not computed: the design has no study variable with a sampling error to compare."
+    return table
+
+
+def savings(design: Design, frame: FrameLike) -> pd.DataFrame:
     """One row for each other method; ``saving`` is the share of its n that the design spares."""
     source = as_source(frame)
     rows: list[dict[str, Any]] = []
@@ -71,7 +86,7 @@ def _against_rules(design: BoundaryDesign | DomainDesign, source: InMemory) -> l
         (_SamePrecision(**shared), None, 1, ["optimal"]),
     ):
         try:
-            table = method_table(source, design._reads, request, units, [count], names)
+            table = method_table(source, design._strata.reads, request, units, [count], names)
             rows += table.replace({"method": {"optimal": _SIMPLE}}).to_dict("records")
         except SurveyError as refusal:
             note = "Not comparable: the rates differ by stratum." if count == 1 else str(refusal)
@@ -82,7 +97,7 @@ def _against_rules(design: BoundaryDesign | DomainDesign, source: InMemory) -> l
 def _against_simple(design: Design, source: InMemory) -> list[dict[str, Any]]:
     """For each study variable of the design; if it has none, for each of its size measures."""
     fit = getattr(design, "fit", None)
-    study = getattr(fit or design, "study", None) or design._reads.numbers
+    study = getattr(fit or design, "study", None) or design._strata.reads.numbers
     rows = []
     for name in [study] if isinstance(study, str) else study:
         try:

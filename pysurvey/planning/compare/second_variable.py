@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pysurvey.boundaries.grid.problem import Problem
-from pysurvey.boundaries.grid.search import optimise
 from pysurvey.errors import SurveyError, plural
-from pysurvey.models.two_variable import GridModel
+from pysurvey.models.two_variables import GridModel
 from pysurvey.options import Target, conventions
-from pysurvey.planning import grid_options as check
-from pysurvey.planning.grid import Setting, Wanted, check_room, evaluate, prepare
+from pysurvey.planning.grid import options as check
+from pysurvey.planning.grid.builder import Setting, Wanted, check_room, evaluate, prepare
+from pysurvey.solvers.grid.problem import Problem
+from pysurvey.solvers.grid.search import optimise
 
 _COLUMNS = ["strata", "shape", "method", "n", "cv", "gap", "excess", "note"]
 _ALONE = ("best on x alone", "best on z alone")

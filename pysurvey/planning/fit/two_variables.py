@@ -9,7 +9,7 @@ import numpy as np
 from pysurvey.arrays import Floats
 from pysurvey.designs.grid import GridFit
 from pysurvey.errors import SurveyError, plural, quoted, warn
-from pysurvey.models.two_variable import LinearModel
+from pysurvey.models.two_variables import LinearModel
 
 NOISE_FORMS = ("auto", "constant", "product", "power")
 _LEAST_ROWS = 5

@@ -6,20 +6,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pysurvey.arrays import Floats, Ints
-from pysurvey.boundaries.grid.problem import Cuts, Outcome, Problem, Units
-from pysurvey.boundaries.grid.search import optimise
-from pysurvey.boundaries.problem import roundest
 from pysurvey.designs import samples
-from pysurvey.designs.grid import GridDesign, GridFit, GridHistogram
+from pysurvey.designs.grid import GridDesign, GridFit
+from pysurvey.designs.strata.grid import GridHistogram
 from pysurvey.errors import SurveyError, listing, plural, quoted, warn
-from pysurvey.frames.census import Reads, group_moments
 from pysurvey.frames.columns import numbers
+from pysurvey.frames.groups import group_moments
+from pysurvey.frames.reads import Reads
 from pysurvey.frames.source import Source, as_source
-from pysurvey.models.two_variable import GridModel
+from pysurvey.models.two_variables import GridModel
 from pysurvey.options import Target, choice, conventions, whole
-from pysurvey.planning import grid_options as check
-from pysurvey.planning.grid_fit import NOISE_FORMS, are_collinear, fit_linear
+from pysurvey.planning.fit.two_variables import NOISE_FORMS, are_collinear, fit_linear
+from pysurvey.planning.grid import options as check
 from pysurvey.progress import announce
+from pysurvey.solvers.cuts.problem import roundest
+from pysurvey.solvers.grid.problem import Cuts, Outcome, Problem, Units
+from pysurvey.solvers.grid.search import optimise
 
 _BINS = 24
 

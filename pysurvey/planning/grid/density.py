@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from pysurvey.arrays import Floats
-from pysurvey.boundaries.grid.continuous import NO_MASS, Objective, optimise
-from pysurvey.boundaries.grid.density import Cuts, Density, Marginal, finer, integrate
-from pysurvey.designs.grid import cell_limits
+from pysurvey.designs.strata.grid import cell_limits
 from pysurvey.errors import SurveyError, listing, quoted, warn
-from pysurvey.models.two_variable import GridModel, LinearModel
+from pysurvey.models.two_variables import GridModel, LinearModel
 from pysurvey.options import real
-from pysurvey.planning import grid_options as check
+from pysurvey.planning.grid import options as check
+from pysurvey.solvers.grid.continuous import NO_MASS, Objective, optimise
+from pysurvey.solvers.grid.density import Cuts, Density, Marginal, finer, integrate
 
 _EMPTY = 1e-10  # A cell with less probability is reported as empty.
 _ACCURACY = 1e-5

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from pysurvey.arrays import Floats
-from pysurvey.boundaries.grid.rules import RULES
 from pysurvey.errors import SurveyError, plural, quoted
-from pysurvey.models.two_variable import GridModel, LinearModel
+from pysurvey.models.two_variables import GridModel, LinearModel
 from pysurvey.options import choice, real, whole
+from pysurvey.solvers.grid.rules import RULES
 
 ALLOCATIONS = ("proportional", "neyman", "equal", "cost_optimal", "general")
 MOST_BANDS = 100

@@ -7,20 +7,21 @@ import numpy as np
 from pandas.api.types import is_list_like
 
 from pysurvey.arrays import Floats, Ints
-from pysurvey.designs.pps import PHI_LIMIT, PURPOSE, PPSDesign
-from pysurvey.designs.pps_strata import PPSStratum, StoredSplit, rows_by_stratum, ties
-from pysurvey.designs.pps_units import tie_order
+from pysurvey.designs.pps import PPSDesign
+from pysurvey.designs.selection.pps import PHI_LIMIT, PURPOSE
+from pysurvey.designs.selection.pps_strata import PPSStratum, StoredSplit, rows_by_stratum, ties
+from pysurvey.designs.selection.pps_units import tie_order
 from pysurvey.errors import SurveyError, listing, plural, quoted, warn
 from pysurvey.frames.columns import Part, has_column, numbers, refuse_rows
 from pysurvey.frames.identity import unit_codes
 from pysurvey.frames.labels import Label, encode, per_label
 from pysurvey.frames.source import Source, as_source
 from pysurvey.options import choice, positive, whole
-from pysurvey.planning.pps_split import OwnSplit
-from pysurvey.planning.stratify import size_columns
+from pysurvey.planning.pps.own_split import OwnSplit
+from pysurvey.planning.stratify.builder import size_columns
 from pysurvey.progress import announce
-from pysurvey.splitting import search
-from pysurvey.splitting.scheme import certain_count
+from pysurvey.solvers.pps.scheme import certain_count
+from pysurvey.solvers.pps.splitting import search
 
 METHODS = ("splitting", "sampford", "systematic")
 
@@ -289,7 +290,7 @@ def _cautions(parts: Parts, places: list[str]) -> tuple[str, ...]:
 
 
 def _with_study(design: PPSDesign, source: Source, study: str) -> PPSDesign:
-    variances = design._variances_of(source, study)
+    variances = design._pps.variances(design._strata, source, study)
     total = abs(numbers(source.whole(PURPOSE), study).sum())
     cv = float(np.sqrt(variances[:, 1].sum()) / total) if total else None
     return replace(design, study=study, cv=cv, study_variances=variances)

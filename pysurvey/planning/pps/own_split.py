@@ -8,7 +8,7 @@ import pandas as pd
 from pysurvey.arrays import Floats, Ints
 from pysurvey.errors import SurveyError, plural, quoted
 from pysurvey.frames.columns import Part, find_column, numbers, refuse_rows
-from pysurvey.splitting.split import Columns, Split
+from pysurvey.solvers.pps.splitting.split import Columns, Split
 
 _TOLERANCE = 1e-10
 

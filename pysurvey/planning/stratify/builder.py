@@ -4,15 +4,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
-from pysurvey.designs.one_variable import BoundaryDesign, DomainDesign
+from pysurvey.designs.boundaries import BoundaryDesign, DomainDesign
 from pysurvey.errors import SurveyError, listing, quoted, warn
-from pysurvey.frames.census import Reads
 from pysurvey.frames.columns import refuse_values
+from pysurvey.frames.reads import Reads
 from pysurvey.frames.sizes import named_units, size_tables
 from pysurvey.frames.source import InMemory, Source, as_source
 from pysurvey.models.one_variable import SizeModel
-from pysurvey.planning.one_variable import make_design, solve_domains
-from pysurvey.planning.request import Request
+from pysurvey.planning.stratify.domains import make_design, solve_domains
+from pysurvey.planning.stratify.request import Request
 
 _WITH_STUDY = ("strata", "cv", "n", "convention", "min_per_stratum", "min_size", "time_limit")
 
@@ -141,7 +141,7 @@ def build(
     units = named_units(source, reads.id, certain)
     if not isinstance(source, InMemory):
         from pysurvey.frames.partitioned.source import Partitioned
-        from pysurvey.planning.partitioned import solve_partitioned
+        from pysurvey.planning.stratify.partitioned import solve_partitioned
 
         assert isinstance(source, Partitioned)
         solved, fingerprint = solve_partitioned(source, reads, request, units)
@@ -158,7 +158,7 @@ def _for_study_variables(
     criterion: str | None,
     others: Mapping[str, Any],
 ) -> Any:
-    from pysurvey.planning.stratify_several import stratify_several
+    from pysurvey.planning.stratify.multivariate import stratify_several
 
     unusable = [name for name, value in others.items() if value is not None]
     for field in fields(Request):

@@ -8,17 +8,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pysurvey.boundaries import methods
-from pysurvey.boundaries.methods import Controls
-from pysurvey.boundaries.problem import ROUNDING, Problem, Solution, Summary, summarize
-from pysurvey.designs.one_variable import Assumptions, BoundaryDesign, DomainDesign, Histogram
-from pysurvey.designs.wording import exact
+from pysurvey.designs.boundaries import Assumptions, BoundaryDesign, DomainDesign
+from pysurvey.designs.strata.cuts import Histogram
 from pysurvey.errors import SurveyError, listing, plural, quoted
-from pysurvey.frames.census import Reads
 from pysurvey.frames.labels import Label, per_label
+from pysurvey.frames.reads import Reads
 from pysurvey.frames.sizes import Sizes
-from pysurvey.planning.request import Request
+from pysurvey.planning.stratify.request import Request
 from pysurvey.progress import announce
+from pysurvey.report.wording import exact
+from pysurvey.solvers.cuts import methods
+from pysurvey.solvers.cuts.methods import Controls
+from pysurvey.solvers.cuts.problem import ROUNDING, Problem, Solution, Summary, summarize
 
 MOST_DOMAINS = 2000
 

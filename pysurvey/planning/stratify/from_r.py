@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from pysurvey.arrays import Bools, Floats
-from pysurvey.designs.one_variable import BoundaryDesign, rank
+from pysurvey.designs.boundaries import BoundaryDesign
+from pysurvey.designs.strata.cuts import rank
 from pysurvey.errors import SurveyError, listing, quoted, warn
 from pysurvey.frames import from_r
 from pysurvey.frames.columns import numbers
 from pysurvey.frames.source import as_source
 from pysurvey.options import Target
-from pysurvey.planning.stratify import size_columns, stratify
+from pysurvey.planning.stratify.builder import size_columns, stratify
 
 _WHOLE = "Give the whole result of strata.LH, strata.cumrootf, strata.geo or strata.bh."
 _SAME_FRAME = "Give the frame and the column that R was given."

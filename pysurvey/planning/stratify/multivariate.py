@@ -9,24 +9,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pysurvey.allocation import cuts
-from pysurvey.allocation.ranges import Ranges
-from pysurvey.allocation.search import Patience, meets
-from pysurvey.allocation.separable import variance
 from pysurvey.arrays import Floats, Ints
-from pysurvey.boundaries.problem import roundest
 from pysurvey.designs.allocated import AllocatedDesign
-from pysurvey.designs.one_variable import BoundaryDesign, Histogram
+from pysurvey.designs.boundaries import BoundaryDesign
+from pysurvey.designs.strata.cuts import Histogram
 from pysurvey.errors import SurveyError, plural, quoted, warn
-from pysurvey.frames.census import Moments, Reads, group_moments, pool
 from pysurvey.frames.columns import Part, numbers
+from pysurvey.frames.groups import Moments, group_moments, pool
+from pysurvey.frames.reads import Reads
 from pysurvey.frames.source import Source
 from pysurvey.options import choice, conventions, whole
-from pysurvey.planning.allocate import checked_goal
-from pysurvey.planning.allocate_options import bounds
-from pysurvey.planning.criteria import Allocator, Found, Goal, check_regular
-from pysurvey.planning.request import MOST_STRATA
-from pysurvey.planning.spread import Spread, columns_of
+from pysurvey.planning.allocate.bounds import bounds
+from pysurvey.planning.allocate.builder import checked_goal
+from pysurvey.planning.allocate.criteria import Allocator, Found, Goal, check_regular
+from pysurvey.planning.allocate.strata import Spread, columns_of
+from pysurvey.planning.stratify.request import MOST_STRATA
+from pysurvey.solvers.allocation.bounds import Patience, meets
+from pysurvey.solvers.allocation.neyman import variance
+from pysurvey.solvers.cuts import multivariate
+from pysurvey.solvers.cuts.problem import roundest
+from pysurvey.solvers.cuts.ranges import Ranges
 
 MOST_VARIABLES = 30
 _MOST_CLASSES, _MOST_ENTRIES = 100_000, 2_000_000
@@ -106,9 +108,11 @@ def _searched(
 ) -> tuple[Allocator, Found]:
     """Find the cuts, and allocate again from the strata's own moments."""
     if goal.target.kind == "n":
-        plan, proven = cuts.least_determinant(ranges, start, int(goal.target.value), goal.patience)
+        plan, proven = multivariate.least_determinant(
+            ranges, start, int(goal.target.value), goal.patience
+        )
     else:
-        plan, fewest = cuts.least_size(ranges, start, goal.patience)
+        plan, fewest = multivariate.least_size(ranges, start, goal.patience)
     patience = Patience.of(None)._replace(
         deadline=max(goal.patience.deadline, time.monotonic() + 0.2)
     )

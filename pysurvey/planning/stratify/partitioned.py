@@ -8,26 +8,26 @@ import numpy as np
 import pandas as pd
 
 from pysurvey.arrays import Bools
-from pysurvey.boundaries import optimal
-from pysurvey.boundaries.blocks import Blocks
-from pysurvey.boundaries.problem import Summary, summarize
 from pysurvey.errors import SurveyError, quoted
 from pysurvey.frames import identity
-from pysurvey.frames.census import Reads
 from pysurvey.frames.labels import Label, in_order, positions, text
 from pysurvey.frames.partitioned import tally
 from pysurvey.frames.partitioned.source import Partitioned
 from pysurvey.frames.partitioned.tally import Classes, Counter, Plan
+from pysurvey.frames.reads import Reads
 from pysurvey.frames.sizes import check_found, in_name_order
 from pysurvey.models.one_variable import Population, RandomReplacementModel, SizeModel
-from pysurvey.planning.one_variable import (
+from pysurvey.planning.stratify.domains import (
     Solved,
     checked_problem,
     naming,
     requests_by_domain,
     solve,
 )
-from pysurvey.planning.request import Request
+from pysurvey.planning.stratify.request import Request
+from pysurvey.solvers.cuts import optimal
+from pysurvey.solvers.cuts.blocks import Blocks
+from pysurvey.solvers.cuts.problem import Summary, summarize
 
 MOST_VALUES = 1_000_000  # Distinct values that one pass may collect.
 MOST_NEW_CLASSES = 100_000  # If there would be more, a pass adds about so many classes instead.

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from pysurvey.arrays import Floats
-from pysurvey.boundaries.methods import METHODS, Controls
-from pysurvey.boundaries.problem import Problem, Summary
-from pysurvey.designs.seeds import Seed
+from pysurvey.designs.selection.keys import Seed
 from pysurvey.errors import SurveyError, listing, plural, quoted, warn
 from pysurvey.models.one_variable import SizeModel
 from pysurvey.options import Target, choice, conventions, positive, real, whole
+from pysurvey.solvers.cuts.methods import METHODS, Controls
+from pysurvey.solvers.cuts.problem import Problem, Summary
 
 MOST_STRATA = 30
 RULES = {"neyman": (0.5, 0.0, 0.5), "proportional": (0.5, 0.0, 0.0), "equal": (0.0, 0.0, 0.0)}

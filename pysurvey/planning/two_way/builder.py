@@ -8,25 +8,21 @@ import numpy as np
 import pandas as pd
 
 from pysurvey.arrays import Floats, Ints
-from pysurvey.designs.seeds import Seed
-from pysurvey.designs.two_way import (
-    ALL,
-    ControlledDesign,
-    TwoWayDesign,
-    UniformDesign,
-    cell_labels,
-)
+from pysurvey.designs.selection.keys import Seed
+from pysurvey.designs.strata.labels import ALL, cell_labels
+from pysurvey.designs.two_way import ControlledDesign, TwoWayDesign, UniformDesign, stored
 from pysurvey.errors import SurveyError, listing, plural, quoted, warn
-from pysurvey.frames.census import Reads, census
+from pysurvey.frames.groups import group_by
 from pysurvey.frames.labels import Label, per_label
+from pysurvey.frames.reads import Reads
 from pysurvey.frames.source import Source, as_source
 from pysurvey.options import choice, whole
-from pysurvey.planning import giants
-from pysurvey.planning.margins import Side, feasible
-from pysurvey.tables import uniform
-from pysurvey.tables.limits import Limits, reachable_cells
-from pysurvey.tables.nearest import nearest
-from pysurvey.tables.rounding import decompose
+from pysurvey.planning.two_way import large_units
+from pysurvey.planning.two_way.margins import Side, feasible
+from pysurvey.solvers.two_way import uniform
+from pysurvey.solvers.two_way.flows import Limits, reachable_cells
+from pysurvey.solvers.two_way.raking import nearest
+from pysurvey.solvers.two_way.rounding import decompose
 
 MOST_CELLS = 5000  # The joint probabilities of so many cells take 200 MB.
 MOST_UNITS = 10**8
@@ -144,10 +140,10 @@ def two_way(
 def _cautions(design: TwoWayDesign, source: Source, measure: str | None) -> tuple[str, ...]:
     """Any column may be the study variable. Where intervals are frail anyway, all are looked at."""
     cautions = design._cautions()
-    if not design._distribution.apart.any():
-        return (*cautions, *filter(None, [giants.caution(source, design, _named(measure))]))
-    names = list(dict.fromkeys([*_named(measure), *giants.amounts(source, design)]))
-    return (*cautions[:-1], f"{cautions[-1]} {giants.caution(source, design, names)}".strip())
+    if not design._matrix.distribution.apart.any():
+        return (*cautions, *filter(None, [large_units.caution(source, design, _named(measure))]))
+    names = list(dict.fromkeys([*_named(measure), *large_units.amounts(source, design)]))
+    return (*cautions[:-1], f"{cautions[-1]} {large_units.caution(source, design, names)}".strip())
 
 
 def _named(*columns: str | None) -> tuple[str, ...]:
@@ -178,7 +174,7 @@ def _tabulate(
 ) -> tuple[Labels, Ints, Floats]:
     """The labels, the units in each cell, and the sum of a column (or of ones) over them."""
     names = _named(row_by, column_by)
-    found = census(source, names, _named(summed))
+    found = group_by(source, names, _named(summed))
     labels = (
         (ALL,) if row_by is None else found.labels[0],
         (ALL,) if column_by is None else found.labels[-1],
@@ -277,4 +273,4 @@ def _controlled(
     expected = nearest(limits, measure / measure.max() * reachable_cells(limits, matrix))
     streams = (f"rounding/{k}" for k in itertools.count())
     mixture = decompose(expected, lambda count: Seed(0).uniforms(count, next(streams)))
-    return ControlledDesign._fields_of(mixture)
+    return stored(mixture)

@@ -26,7 +26,7 @@ class _Tally(NamedTuple):
 
 
 def _tally(part: Part, design: Design, names: Sequence[str]) -> list[_Tally]:
-    chances = design._inclusion(part.rows)
+    chances = design._selection.inclusion(design._strata, part.rows)
     left = (chances > 0) & (chances < 1)
     tallies = []
     for name in names:
@@ -46,7 +46,7 @@ def amounts(source: Source, design: Design) -> list[str]:
         name
         for name, column in rows.select_dtypes("number", exclude=["complex", "timedelta"]).items()
         if isinstance(name, str)
-        and name not in design._reads.names
+        and name not in design._strata.reads.names
         and not column.abs().gt(1e50).any()
     ]
 
@@ -56,7 +56,7 @@ def caution(source: Source, design: Design, names: Sequence[str]) -> str:
     if not names:
         return ""
     task = partial(_tally, design=design, names=names)
-    parts = source.map(task, [*design._reads.labels, *names])
+    parts = source.map(task, [*design._strata.reads.labels, *names])
     found = []
     for name, tallies in zip(names, zip(*parts, strict=True), strict=True):
         units, total, squares, draws = np.sum([each[:4] for each in tallies], axis=0)

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from pysurvey.arrays import Bools, Ints
-from pysurvey.designs.two_way import cell_labels
+from pysurvey.designs.strata.labels import cell_labels
 from pysurvey.errors import SurveyError, listing, plural, quoted
 from pysurvey.frames.labels import Label, per_label
 from pysurvey.options import whole
-from pysurvey.tables.limits import Cut, Limits, find_matrix
+from pysurvey.solvers.two_way.flows import Cut, Limits, find_matrix
 
 _MOST_NAMED = 12
 

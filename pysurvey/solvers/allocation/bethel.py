@@ -15,12 +15,12 @@ import numpy as np
 from scipy import optimize, sparse
 from scipy.sparse.csgraph import connected_components
 
-from pysurvey.allocation import separable
-from pysurvey.allocation.margin import Margin, beam, programme
-from pysurvey.allocation.search import LIMIT, Box, Patience, cheapest_counts, meets
-from pysurvey.allocation.separable import shortfall
 from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.progress import announce
+from pysurvey.solvers.allocation import neyman
+from pysurvey.solvers.allocation.bounds import LIMIT, Box, Patience, cheapest_counts, meets
+from pysurvey.solvers.allocation.covering import Margin, beam, programme
+from pysurvey.solvers.allocation.neyman import shortfall
 
 _REACH = 60  # The search moves no stratum further than this from the relaxation.
 _EASY_UNITS, _EASY_STRATA = 120, 36  # So few undecided are worth a try at a proof, at any gap.
@@ -50,7 +50,7 @@ def least_cost(a: Floats, box: Box, patience: Patience) -> Answer:
 
 
 def _least_cost(a: Floats, box: Box, patience: Patience) -> Answer:
-    grain = separable.cost_grain(box.costs)
+    grain = neyman.cost_grain(box.costs)
     box = box._replace(costs=np.round(box.costs / grain) if grain else box.costs / box.costs.mean())
     counts, binds = box.lower.copy(), np.zeros(len(a), bool)
     parts = []
@@ -98,7 +98,7 @@ class _Search:
         self.a, self.box, self.whole = a, box._replace(lower=_needed(a, box)), whole
         self.exhausted = self.tried_proof = False
         if len(a) == 1:
-            self.counts, gap = separable.for_variance(a[0], *box[1:], 1.0, box.sizes)
+            self.counts, gap = neyman.for_variance(a[0], *box[1:], 1.0, box.sizes)
             self.bound, self.binds, self.exhausted = self.cost / (1 + gap), np.ones(1, bool), True
             return
         self.prices, relaxed = _relaxation(a, self.box)

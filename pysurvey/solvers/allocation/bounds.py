@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pysurvey.allocation.separable import ROUNDING, shortfall
 from pysurvey.arrays import Bools, Floats, Ints
+from pysurvey.solvers.allocation.neyman import ROUNDING, shortfall
 
 DEFAULT_SECONDS = 10.0
 CLOSE_ENOUGH = 9.9e-4

@@ -5,12 +5,12 @@ import math
 
 import numpy as np
 
-from pysurvey.allocation import generalized, separable
-from pysurvey.allocation.generalized_bound import Bound, lower_bound
-from pysurvey.allocation.search import Box, Patience
-from pysurvey.allocation.separable import Allocation
 from pysurvey.arrays import Floats, Ints
 from pysurvey.progress import announce
+from pysurvey.solvers.allocation import generalized_variance, neyman
+from pysurvey.solvers.allocation.bounds import Box, Patience
+from pysurvey.solvers.allocation.determinant_bound import Bound, lower_bound
+from pysurvey.solvers.allocation.neyman import Allocation
 
 _TIE = 1e-10  # Logarithms of determinants that are closer than this count as equal.
 _LISTED_ENTRIES = 30_000  # A box is listed whole if its matrices have no more entries than this.
@@ -18,7 +18,7 @@ _LISTED_ENTRIES = 30_000  # A box is listed whole if its matrices have no more e
 
 def least_determinant(matrices: Floats, box: Box, budget: float, patience: Patience) -> Allocation:
     """With costs of 1, the budget is n and is spent exactly. The gap is that of det V."""
-    costs, budget = separable.in_grains(box.costs, budget)
+    costs, budget = neyman.in_grains(box.costs, budget)
     search = _Search(matrices, box._replace(costs=costs), budget)
     small = np.log10(box.upper - box.lower + 1).sum() < 7
     tries = 300 // len(matrices)  # Branching seldom closes a gap among many strata.
@@ -39,9 +39,9 @@ class _Search:
         self.counts, self.least = box.lower, math.inf
         self.boxes: list[tuple[float, int, Box, Bound]] = []
         self.branched = 0
-        shares = generalized.aoyama_shares(matrices, box.costs)
+        shares = generalized_variance.aoyama_shares(matrices, box.costs)
         for a in (shares**2 * box.costs, *np.diagonal(matrices, axis1=1, axis2=2).T[:10]):
-            self._consider(*generalized.descend(matrices, box, budget, a))
+            self._consider(*generalized_variance.descend(matrices, box, budget, a))
         self._visit(box, -math.inf, 0)
 
     @property
@@ -60,7 +60,7 @@ class _Search:
         if (self.box.costs != 1).any():
             return self.counts
         n, upper = min(int(self.budget), self.box.upper.sum()), self.box.upper
-        return separable.for_size(upper.astype(np.float64) ** 2, self.counts, upper, n)
+        return neyman.for_size(upper.astype(np.float64) ** 2, self.counts, upper, n)
 
     def branch(self) -> None:
         """Halve the most promising box, where its bound left the most cost undecided."""
@@ -84,12 +84,12 @@ class _Search:
         if spare < 0:
             return
         box = box._replace(upper=box.clip(box.lower + np.floor(spare / box.costs)))
-        known = max(known, float(generalized.value(self.matrices, box.upper, box.sizes)))
+        known = max(known, float(generalized_variance.value(self.matrices, box.upper, box.sizes)))
         if known >= self.least - _TIE or self._listed(box):
             return
-        v = generalized.covariance(self.matrices, separable.shortfall(self.counts, box.sizes))
-        a = generalized.tangent(self.matrices, v)
-        counts, value = generalized.descend(self.matrices, box, self.budget, a)
+        v = generalized_variance.covariance(self.matrices, neyman.shortfall(self.counts, box.sizes))
+        a = generalized_variance.tangent(self.matrices, v)
+        counts, value = generalized_variance.descend(self.matrices, box, self.budget, a)
         self._consider(counts, value)
         if value == -math.inf:
             return
@@ -97,7 +97,7 @@ class _Search:
         if bound.value < self.least - _TIE:
             narrow = box._replace(lower=bound.low, upper=bound.high)
             if box.costs @ bound.low <= self.budget and not self._listed(narrow):
-                self._consider(*generalized.descend(self.matrices, narrow, self.budget, a))
+                self._consider(*generalized_variance.descend(self.matrices, narrow, self.budget, a))
             heapq.heappush(self.boxes, (max(known, bound.value), number, box, bound))
 
     def _listed(self, box: Box) -> bool:
@@ -115,6 +115,6 @@ class _Search:
         every[:, widest] = np.minimum(box.lower[widest] + more, box.upper[widest])
         every = every[more >= 0]
         if len(every):
-            values = generalized.value(self.matrices, every, box.sizes)
+            values = generalized_variance.value(self.matrices, every, box.sizes)
             self._consider(every[values.argmin()], float(values.min()))
         return True

@@ -17,10 +17,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pysurvey.allocation.generalized import covariance, log_determinant, whitener
-from pysurvey.allocation.search import Box, cheapest_counts
-from pysurvey.allocation.separable import real_for_budget, shortfall
 from pysurvey.arrays import Floats, Ints
+from pysurvey.solvers.allocation.bounds import Box, cheapest_counts
+from pysurvey.solvers.allocation.generalized_variance import covariance, log_determinant, whitener
+from pysurvey.solvers.allocation.neyman import real_for_budget, shortfall
 
 _HOPELESS = 0.05  # A few splits do not mend a bound that is this far off.
 

@@ -6,9 +6,9 @@ allocation for one variance, and never raises the determinant. That step is Aoya
 
 import numpy as np
 
-from pysurvey.allocation import separable
-from pysurvey.allocation.search import Box
 from pysurvey.arrays import Floats, Ints
+from pysurvey.solvers.allocation import neyman
+from pysurvey.solvers.allocation.bounds import Box
 
 SINGULAR = 1e-12  # A correlation matrix with an eigenvalue below this has no inverse.
 
@@ -64,7 +64,7 @@ def aoyama_shares(matrices: Floats, costs: Floats) -> Floats:
     """
     shares: Floats = np.full(len(matrices), 1 / len(matrices))
     for _ in range(1000):
-        v = covariance(matrices, separable.shortfall(shares, None))
+        v = covariance(matrices, neyman.shortfall(shares, None))
         if not v.any():
             break
         previous, shares = shares, np.sqrt(tangent(matrices, v) / costs)
@@ -76,7 +76,7 @@ def aoyama_shares(matrices: Floats, costs: Floats) -> Floats:
 
 def value(matrices: Floats, counts: Ints | Floats, sizes: Ints) -> Floats:
     """log det V of one or many allocations; minus infinity where V is singular."""
-    v = covariance(matrices, separable.shortfall(counts, sizes))
+    v = covariance(matrices, neyman.shortfall(counts, sizes))
     logs = log_determinant(v)
     # The other eigenvalues of a correlation matrix multiply to less than e.
     doubtful = logs - 2 * np.log(correlation(v)[1]).sum(axis=-1) < np.log(10 * SINGULAR) + 1
@@ -93,12 +93,12 @@ def descend(matrices: Floats, box: Box, budget: float, a: Floats) -> tuple[Ints,
     while least > -np.inf:
         if (box.costs == 1).all():
             n = min(int(budget), box.upper.sum())
-            step = separable.for_size(a, box.lower, box.upper, n)
+            step = neyman.for_size(a, box.lower, box.upper, n)
         else:
-            step = separable.for_budget(a, *box[1:], budget, effort=0.005).counts
+            step = neyman.for_budget(a, *box[1:], budget, effort=0.005).counts
         reached = float(value(matrices, step, box.sizes))
-        if reached > least - separable.ROUNDING:
+        if reached > least - neyman.ROUNDING:
             break
         counts, least = step, reached
-        a = tangent(matrices, covariance(matrices, separable.shortfall(counts, box.sizes)))
+        a = tangent(matrices, covariance(matrices, neyman.shortfall(counts, box.sizes)))
     return counts, least

@@ -4,8 +4,10 @@ import math
 
 import numpy as np
 
-from pysurvey.allocation import rules
-from pysurvey.allocation.rules import (
+from pysurvey.arrays import Floats
+from pysurvey.compiled import inner, kernel
+from pysurvey.solvers.allocation import shares
+from pysurvey.solvers.allocation.shares import (
     LEAST,
     PRICE,
     REAL,
@@ -18,8 +20,6 @@ from pysurvey.allocation.rules import (
     spent_with,
     variance_with,
 )
-from pysurvey.arrays import Floats
-from pysurvey.compiled import inner, kernel
 
 
 @kernel
@@ -36,13 +36,13 @@ def allocate_freely(sheet: Floats, rule: Rule, target: float) -> int:
             sheet[h, VARIANCE] / (sheet[h, RESPONSE] * sheet[h, PRICE])
         )
     if rule.for_cv and variance_with(sheet, WHOLE) > target:
-        return rules.UNREACHABLE
-    if not rule.for_cv and spent_with(sheet, LEAST) > target * (1 + rules.NOISE):
-        return rules.OVERSPENT
+        return shares.UNREACHABLE
+    if not rule.for_cv and spent_with(sheet, LEAST) > target * (1 + shares.NOISE):
+        return shares.OVERSPENT
     if not rule.for_cv and spent_with(sheet, SIZE) < target:
         for h in range(len(sheet)):
             sheet[h, REAL] = sheet[h, SIZE]
-        return rules.UNDERSPENT
+        return shares.UNDERSPENT
     scale = _continuous_scale(sheet, rule.for_cv, target)
     for h in range(len(sheet)):
         k = np.ceil(math.sqrt(0.25 + (scale * sheet[h, WEIGHT]) ** 2) - 0.5)
@@ -58,7 +58,7 @@ def allocate_freely(sheet: Floats, rule: Rule, target: float) -> int:
             sheet[h, WHOLE] += towards
             break
         h = _greediest(sheet, -towards)
-    return rules.DONE
+    return shares.DONE
 
 
 @inner
@@ -104,7 +104,7 @@ def _continuous_scale(sheet: Floats, for_cv: bool, target: float) -> float:
 def _misses(sheet: Floats, for_cv: bool, target: float) -> bool:
     if for_cv:
         return variance_with(sheet, WHOLE) > target
-    return spent_with(sheet, WHOLE) > target * (1 + rules.NOISE)
+    return spent_with(sheet, WHOLE) > target * (1 + shares.NOISE)
 
 
 @inner

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pysurvey.allocation import separable
-from pysurvey.allocation.search import Box
 from pysurvey.arrays import Floats, Ints
+from pysurvey.solvers.allocation import neyman
+from pysurvey.solvers.allocation.bounds import Box
 
 _MOST_WORK = 2_000_000  # Strata times the sample sizes that are tried one by one.
 
@@ -35,7 +35,7 @@ class Quota:
         self.possible = range(box.lower.sum(), box.upper.sum() + 1)
 
     def at(self, n: int) -> Ints:
-        return separable.for_size(self.a, *self._whole_bounds(n), n)
+        return neyman.for_size(self.a, *self._whole_bounds(n), n)
 
     def least(self, is_enough: Test) -> Size:
         """The least n that is enough. The largest must be, and more units never do harm."""
@@ -54,7 +54,7 @@ class Quota:
         a, (_, lower, upper, _) = self.a, self.box
         if (useful := np.where(a > 0, upper, lower)).sum() < n:
             a, lower = upper.astype(np.float64) ** 2, useful
-        real = separable.real_for_budget(a, lower, upper, np.ones(len(a)), n)
+        real = neyman.real_for_budget(a, lower, upper, np.ones(len(a)), n)
         slack = 1e-11 * real
         return np.floor(real + slack).astype(np.int64), np.ceil(real - slack).astype(np.int64)
 

@@ -10,14 +10,14 @@ import time
 
 import numpy as np
 
-from pysurvey.allocation.rules import WHOLE
 from pysurvey.arrays import Ints
-from pysurvey.boundaries import kozak, optimal, prescribed, starts, walks
-from pysurvey.boundaries.effort import CANDIDATE_STEPS
-from pysurvey.boundaries.problem import Problem, Solution
-from pysurvey.boundaries.scoring import Judge
 from pysurvey.errors import SurveyError
 from pysurvey.progress import announce
+from pysurvey.solvers.allocation.shares import WHOLE
+from pysurvey.solvers.cuts import kozak, local_search, optimal, prescribed, starts
+from pysurvey.solvers.cuts.problem import Problem, Solution
+from pysurvey.solvers.cuts.scoring import Judge
+from pysurvey.solvers.effort import CANDIDATE_STEPS
 
 # Work is counted in strata judged, and not in seconds, so that every machine finds the same design.
 _ENUMERATION = 12_000_000
@@ -35,7 +35,7 @@ def solve(
     proven = False
     if kozak.possible_cuts(problem) * problem.strata <= _ENUMERATION:
         announce("Trying every set of boundaries")
-        cuts, proven = kozak.try_all(problem, judge, walks.PRECISE, settings.deadline)
+        cuts, proven = kozak.try_all(problem, judge, local_search.PRECISE, settings.deadline)
     else:
         cuts = _anneal(judge, [*candidates, *starts.usual(problem).values()], settings)
     candidates = [each for each in (cuts, *candidates) if judge.score(each)[0] < math.inf]
@@ -88,11 +88,11 @@ def _gap(problem: Problem, solution: Solution, free: Solution | None) -> float |
 
 
 def _anneal(judge: Judge, origins: list[Ints], settings: kozak.Settings) -> Ints:
-    state, best = walks.stream(settings.seed + 1), origins[0].copy()
+    state, best = local_search.stream(settings.seed + 1), origins[0].copy()
     for cuts in origins:
         best = (
             cuts.copy()
-            if walks.ahead(judge.score(cuts), judge.score(best), walks.PRECISE)
+            if local_search.ahead(judge.score(cuts), judge.score(best), local_search.PRECISE)
             else best
         )
     sets = np.array([best, best, best])
@@ -104,7 +104,7 @@ def _anneal(judge: Judge, origins: list[Ints], settings: kozak.Settings) -> Ints
         # What one unit of the sample is worth sets the scale of the bumps that rounding makes.
         unit = judge.score(sets[1])[0] / max(judge.sheet[:, WHOLE].sum(), 1)
         heat, rounding = unit * (3.0, 0.5, 0.1)[turn % 3], (0.2, 0.5, 0.9, 0.5)[turn // 6 % 4]
-        walks.anneal(*judge, sets, state, heat, rounding, _ROUND // len(judge.sheet))
+        local_search.anneal(*judge, sets, state, heat, rounding, _ROUND // len(judge.sheet))
     _polish(judge, sets[1], settings.deadline)
     return sets[1]
 
@@ -119,6 +119,6 @@ def _polish(judge: Judge, cuts: Ints, deadline: float) -> None:
         for first in range(count - width + 1):
             spread = reach * ((first <= np.arange(count)) & (np.arange(count) < first + width))
             box = np.array([cuts - spread, cuts + spread, cuts - spread])
-            walks.sweep(*judge, cuts, walks.PRECISE, box, (2 * reach + 1) ** width)
+            local_search.sweep(*judge, cuts, local_search.PRECISE, box, (2 * reach + 1) ** width)
         if (cuts == before).all() or time.monotonic() > deadline:
             return

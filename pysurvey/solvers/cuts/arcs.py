@@ -10,8 +10,8 @@ square of the blocks' width, and exact for single cuts. ``docs/optimal-strata.md
 import math
 
 from pysurvey.arrays import Floats, Ints
-from pysurvey.boundaries.sums import SIGNAL, mean_of, noise_of, scatter_of, size_of
 from pysurvey.compiled import inner, kernel
+from pysurvey.solvers.cuts.sums import SIGNAL, mean_of, noise_of, scatter_of, size_of
 
 # Columns of `terms`, one row for each stratum.
 SPREAD, NOISE, RATE, PRICE, KIND, MIN_SAMPLE, MIN_SIZE, MAX_SIZE, DDOF = range(9)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pysurvey.arrays import Bools, Floats, Ints
-from pysurvey.boundaries.effort import MOST_ARCS
-from pysurvey.boundaries.problem import Problem, Summary
+from pysurvey.solvers.cuts.problem import Problem, Summary
+from pysurvey.solvers.effort import MOST_ARCS
 
 _FEW_PAIRS = 4000  # So few pairs of neighbouring cuts are quicker to try than to bound.
 

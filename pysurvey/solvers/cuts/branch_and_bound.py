@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pysurvey.arrays import Bools, Floats, Ints
-from pysurvey.boundaries import paths
-from pysurvey.boundaries.arcs import MIN_SAMPLE, MIN_SIZE, PRICE
-from pysurvey.boundaries.blocks import Blocks, around, refined
-from pysurvey.boundaries.effort import MOST_ARCS, Effort
-from pysurvey.boundaries.floor import variance_floor
-from pysurvey.boundaries.graph import Graph, least_variance
-from pysurvey.boundaries.problem import Problem
 from pysurvey.progress import announce
+from pysurvey.solvers.cuts import paths
+from pysurvey.solvers.cuts.arcs import MIN_SAMPLE, MIN_SIZE, PRICE
+from pysurvey.solvers.cuts.blocks import Blocks, around, refined
+from pysurvey.solvers.cuts.census_bound import variance_floor
+from pysurvey.solvers.cuts.graph import Graph, least_variance
+from pysurvey.solvers.cuts.problem import Problem
+from pysurvey.solvers.effort import MOST_ARCS, Effort
 
 # Variances, and costs that have no common unit, count as equal if they are this close.
 TOLERANCE = 1e-11

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pysurvey.boundaries.problem import Problem
+from pysurvey.solvers.cuts.problem import Problem
 
 
 def variance_floor(problem: Problem, units: float, min_size: float) -> float:

@@ -5,8 +5,8 @@ from bisect import bisect_left, bisect_right
 import numpy as np
 
 from pysurvey.arrays import Floats, Ints
-from pysurvey.boundaries.problem import Problem
 from pysurvey.errors import SurveyError, plural
+from pysurvey.solvers.cuts.problem import Problem
 
 MOST_CLASSES = 10_000_000
 _MOST_STRATA = 100

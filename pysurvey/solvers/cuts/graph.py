@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pysurvey.arrays import Bools, Floats, Ints
-from pysurvey.boundaries import arcs, paths
-from pysurvey.boundaries.blocks import Blocks
-from pysurvey.boundaries.effort import (
+from pysurvey.solvers.cuts import arcs, paths
+from pysurvey.solvers.cuts.blocks import Blocks
+from pysurvey.solvers.cuts.problem import Problem
+from pysurvey.solvers.effort import (
     MOST_LABELS,
     PER_ARC_BUILT,
     PER_ARC_PRICED,
@@ -16,7 +17,6 @@ from pysurvey.boundaries.effort import (
     PER_NODE,
     Effort,
 )
-from pysurvey.boundaries.problem import Problem
 
 
 class Frontier(NamedTuple):

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pysurvey.arrays import Floats, Ints, Words
-from pysurvey.boundaries import starts, walks
-from pysurvey.boundaries.problem import Problem
-from pysurvey.boundaries.scoring import Judge, Score
 from pysurvey.errors import SurveyError
 from pysurvey.progress import announce
+from pysurvey.solvers.cuts import local_search, starts
+from pysurvey.solvers.cuts.problem import Problem
+from pysurvey.solvers.cuts.scoring import Judge, Score
 
 _STRETCH = 10_000  # Iterations between two looks at the clock.
 
@@ -25,7 +25,7 @@ class Settings(NamedTuple):
     restarts: int = 5
     enumerate_below: int = 10_000
     many_starts: bool = True
-    ranking: int = walks.ROUNDED
+    ranking: int = local_search.ROUNDED
     initial_boundaries: Floats | None = None
     seed: int = 0
     deadline: float = math.inf
@@ -77,13 +77,13 @@ def search(problem: Problem, judge: Judge, settings: Settings) -> Found:
     """The best design that the search finds. It refuses if it finds none."""
     announce("Searching for boundaries by Kozak's method")
     if possible_cuts(problem) < settings.enumerate_below:
-        found = Found(try_all(problem, judge, walks.ROUNDED)[0])
+        found = Found(try_all(problem, judge, local_search.ROUNDED)[0])
     else:
         found = _best_walk(judge, _starts(problem, judge, settings), settings.sized_for(problem))
     if judge.score(found.cuts)[0] < math.inf:
         return found
     # The exact solver explains a target that no strata can meet, and else gives a start.
-    from pysurvey.boundaries import optimal
+    from pysurvey.solvers.cuts import optimal
 
     start = optimal.solve(problem, settings.deadline).cuts
     if found.runs:
@@ -105,7 +105,7 @@ def try_all(
     lowest = np.arange(count) + 1 - problem.take_none
     highest = np.arange(count) + len(problem.summary.counts) - count
     best, box = lowest.copy(), np.array([lowest, highest, lowest])
-    while not walks.sweep(*judge, best, ranking, box, 20 * _STRETCH):
+    while not local_search.sweep(*judge, best, ranking, box, 20 * _STRETCH):
         if time.monotonic() > deadline:
             return best, False
     return best, True
@@ -126,7 +126,7 @@ def _starts(problem: Problem, judge: Judge, settings: Settings) -> dict[str, Int
 
 
 def _best_walk(judge: Judge, origins: dict[str, Ints], settings: Settings) -> Found:
-    state, runs = walks.stream(settings.seed), list[Run]()
+    state, runs = local_search.stream(settings.seed), list[Run]()
     for name, start in origins.items():
         for repeat in range(1, settings.restarts + 1):
             if runs and time.monotonic() > settings.deadline:
@@ -134,7 +134,7 @@ def _best_walk(judge: Judge, origins: dict[str, Ints], settings: Settings) -> Fo
             runs.append(Run(name, repeat, *_walk(judge, start.copy(), state, settings)))
     best = runs[0]
     for run in runs:
-        best = run if walks.ahead(run.score, best.score, settings.ranking) else best
+        best = run if local_search.ahead(run.score, best.score, settings.ranking) else best
     return Found(best.cuts, tuple(run for run in runs if run.score[0] < math.inf or run is best))
 
 
@@ -147,7 +147,7 @@ def _walk(
     while still < settings.max_still and iterations < settings.max_iterations:
         rows = min(settings.max_iterations - iterations, _STRETCH)
         trace, patience = np.empty((rows, len(cuts) + 2), np.int64), (still, settings.max_still)
-        made, kept, still = walks.walk(
+        made, kept, still = local_search.walk(
             *judge, cuts, settings.ranking, state, settings.max_step, patience, trace
         )
         trace[:kept, -1] += iterations

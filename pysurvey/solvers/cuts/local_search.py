@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from pysurvey.allocation.rules import TAKEN, WHOLE
 from pysurvey.arrays import Floats, Ints, Words
-from pysurvey.boundaries.scoring import Score, Terms, score
 from pysurvey.compiled import inner, kernel
+from pysurvey.solvers.allocation.shares import TAKEN, WHOLE
+from pysurvey.solvers.cuts.scoring import Score, Terms, score
 
 # How designs rank: by the criterion with whole samples and then with real-valued ones, as in R;
 # by the latter alone; or by the former and then by the CV.

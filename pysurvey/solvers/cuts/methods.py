@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from pysurvey.arrays import Floats, Ints
-from pysurvey.boundaries import classical
-from pysurvey.boundaries.problem import Problem, Solution
 from pysurvey.errors import SurveyError, plural
+from pysurvey.solvers.cuts import classical
+from pysurvey.solvers.cuts.problem import Problem, Solution
 
 if TYPE_CHECKING:
-    from pysurvey.boundaries.kozak import Settings
+    from pysurvey.solvers.cuts.kozak import Settings
 
 METHODS = ("optimal", "cumrootf", "geometric", "sethi", "kozak")
 
@@ -49,12 +49,12 @@ def solve(problem: Problem, controls: Controls) -> Solution:
 
 def _optimal(problem: Problem, controls: Controls) -> Solution:
     if controls.exponents is None and np.ptp(problem.factors.mean) == 0:
-        from pysurvey.boundaries import optimal
+        from pysurvey.solvers.cuts import optimal
 
         return optimal.solve(problem, controls.deadline)
-    from pysurvey.boundaries import thorough
+    from pysurvey.solvers.cuts import annealing
 
-    return thorough.solve(problem, controls.exponents, _settings(controls))
+    return annealing.solve(problem, controls.exponents, _settings(controls))
 
 
 def _rule(problem: Problem, controls: Controls) -> Floats:
@@ -69,7 +69,7 @@ def _rule(problem: Problem, controls: Controls) -> Floats:
 
 
 def _sethi(problem: Problem, controls: Controls) -> Floats:
-    from pysurvey.boundaries import prescribed, sethi
+    from pysurvey.solvers.cuts import prescribed, sethi
 
     rule = prescribed.rule_of(problem, controls.exponents)
     most = controls.max_iterations or sethi.MAX_ITERATIONS
@@ -85,7 +85,7 @@ def _sethi(problem: Problem, controls: Controls) -> Floats:
 
 
 def _kozak(problem: Problem, controls: Controls) -> Solution:
-    from pysurvey.boundaries import kozak, prescribed, scoring
+    from pysurvey.solvers.cuts import kozak, prescribed, scoring
 
     judge = scoring.Judge.of(problem, prescribed.rule_of(problem, controls.exponents))
     found = kozak.search(problem, judge, _settings(controls))
@@ -100,7 +100,7 @@ def _kozak(problem: Problem, controls: Controls) -> Solution:
 
 
 def _settings(controls: Controls) -> "Settings":
-    from pysurvey.boundaries.kozak import Settings
+    from pysurvey.solvers.cuts.kozak import Settings
 
     shared = {name: getattr(controls, name, None) for name in Settings._fields}
     return Settings()._replace(**{name: v for name, v in shared.items() if v is not None})
@@ -133,10 +133,10 @@ def _allocate(problem: Problem, controls: Controls, boundaries: Floats, leaves: 
 
 def _allocate_at(problem: Problem, controls: Controls, cuts: Ints) -> Solution:
     if controls.exponents is None:
-        from pysurvey.boundaries import optimal
+        from pysurvey.solvers.cuts import optimal
 
         return optimal.allocate(problem, cuts)
-    from pysurvey.boundaries import prescribed
+    from pysurvey.solvers.cuts import prescribed
 
     rule = prescribed.rule_of(problem, controls.exponents)
     return Solution(cuts, prescribed.share(problem, problem.moments(cuts), rule).whole)

@@ -11,15 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pysurvey.allocation import generalized, separable
-from pysurvey.allocation.ranges import Paths, Ranges, least_priced_cost, summed
-from pysurvey.allocation.search import Box, Patience, cheapest_counts
 from pysurvey.arrays import Floats, Ints
 from pysurvey.progress import announce
+from pysurvey.solvers.allocation import generalized_variance, neyman
+from pysurvey.solvers.allocation.bounds import Box, Patience, cheapest_counts
+from pysurvey.solvers.cuts.ranges import Paths, Ranges, least_priced_cost, summed
 
 _GRID = 300
 _MOST_LISTED = 20_000_000  # Covariances, over all designs.
-_LIMIT = 1 + separable.ROUNDING / 2
+_LIMIT = 1 + neyman.ROUNDING / 2
 Score = Callable[[Floats], Floats]
 
 
@@ -41,15 +41,19 @@ def least_determinant(ranges: Ranges, start: Ints, n: int, patience: Patience) -
     width = ranges.means.shape[1]
 
     def score(entries: Floats) -> Floats:
-        return generalized.log_determinant(entries.reshape(*entries.shape[:-1], width, width))
+        return generalized_variance.log_determinant(
+            entries.reshape(*entries.shape[:-1], width, width)
+        )
 
     def tangent(edges: Ints, counts: Ints) -> Floats:
-        root = generalized.whitener(ranges.covariances(edges, counts).reshape(width, width))
+        root = generalized_variance.whitener(
+            ranges.covariances(edges, counts).reshape(width, width)
+        )
         return (root @ root.T).ravel()
 
     def settled(edges: Ints, prices: Floats) -> Plan:
         (sizes, entries), box = ranges.of(edges), _box(ranges, edges)
-        counts = separable.for_size(np.maximum(entries @ prices, 0), box.lower, box.upper, n)
+        counts = neyman.for_size(np.maximum(entries @ prices, 0), box.lower, box.upper, n)
         return Plan(
             float(score(summed(sizes, entries, counts))), edges, counts, tangent(edges, counts)
         )
@@ -75,7 +79,7 @@ def least_determinant(ranges: Ranges, start: Ints, n: int, patience: Patience) -
 
 def least_size(ranges: Ranges, start: Ints, patience: Patience) -> tuple[Plan, int]:
     """The smallest sample found that keeps each variance within 1, and a lower bound on its n."""
-    from pysurvey.allocation.limits import least_cost
+    from pysurvey.solvers.allocation.bethel import least_cost
 
     def score(variances: Floats) -> Floats:
         return variances.max(axis=-1)

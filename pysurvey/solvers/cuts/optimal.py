@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pysurvey.arrays import Floats, Ints
-from pysurvey.boundaries import arcs
-from pysurvey.boundaries.blocks import Blocks, first_blocks, packed
-from pysurvey.boundaries.effort import CANDIDATE_STEPS, SEARCH_STEPS, Effort
-from pysurvey.boundaries.problem import Problem, Solution
-from pysurvey.boundaries.proof import Goal, Search
-from pysurvey.boundaries.sums import running_sums
 from pysurvey.errors import SurveyError, plural
+from pysurvey.solvers.cuts import arcs
+from pysurvey.solvers.cuts.blocks import Blocks, first_blocks, packed
+from pysurvey.solvers.cuts.branch_and_bound import Goal, Search
+from pysurvey.solvers.cuts.problem import Problem, Solution
+from pysurvey.solvers.cuts.sums import running_sums
+from pysurvey.solvers.effort import CANDIDATE_STEPS, SEARCH_STEPS, Effort
 
 _SLACK = 1e-13  # So that a CV or a budget copied from a design is met by that design.
 

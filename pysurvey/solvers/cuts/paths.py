@@ -3,7 +3,8 @@
 import math
 
 from pysurvey.arrays import Bools, Floats, Ints
-from pysurvey.boundaries.arcs import (
+from pysurvey.compiled import kernel
+from pysurvey.solvers.cuts.arcs import (
     ARC_COLUMNS,
     COST,
     LEAST,
@@ -15,7 +16,6 @@ from pysurvey.boundaries.arcs import (
     relaxed_cost,
     variance_at,
 )
-from pysurvey.compiled import kernel
 
 # Columns of `labels`. A label is a partial design that no other at its node beats in both its
 # cost and its variance. It extends the label PARENT by the arc ARC with TAKEN units.

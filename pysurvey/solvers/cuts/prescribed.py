@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pysurvey.allocation import rules
-from pysurvey.allocation.rules import Rule
 from pysurvey.arrays import Bools, Floats, Ints
-from pysurvey.boundaries.problem import Problem, Strata
-from pysurvey.boundaries.scoring import blank_sheet, follow_rule, terms_of
 from pysurvey.errors import SurveyError, plural
+from pysurvey.solvers.allocation import shares
+from pysurvey.solvers.allocation.shares import Rule
+from pysurvey.solvers.cuts.problem import Problem, Strata
+from pysurvey.solvers.cuts.scoring import blank_sheet, follow_rule, terms_of
 
 NEYMAN = (0.5, 0.0, 0.5)
 
@@ -32,18 +32,18 @@ def share(problem: Problem, strata: Strata, rule: Rule) -> Shares:
     """Apply the rule. Only in R's way (`Rule.min_sample` 0) can the result miss a target n."""
     first, sheet, terms = int(problem.take_none), blank_sheet(problem), terms_of(problem, rule)
     target = terms.target
-    sheet[:, [rules.SIZE, rules.MEAN, rules.VARIANCE]] = np.transpose(strata)[first:]
+    sheet[:, [shares.SIZE, shares.MEAN, shares.VARIANCE]] = np.transpose(strata)[first:]
     if rule.for_cv:
         if problem.total(strata) == 0:
             raise SurveyError("The anticipated total is 0, so it has no CV. Check the model.")
         bias = first * problem.bias_penalty * strata.sizes[0] * strata.means[0]
         target = (target * problem.total(strata)) ** 2 - bias**2
     outcome = follow_rule(sheet, terms, target)
-    real, whole = (np.append([0] * first, sheet[:, each]) for each in (rules.REAL, rules.WHOLE))
-    taken = np.append([False] * first, sheet[:, rules.TAKEN]) > 0
-    if outcome == rules.UNREACHABLE:
+    real, whole = (np.append([0] * first, sheet[:, each]) for each in (shares.REAL, shares.WHOLE))
+    taken = np.append([False] * first, sheet[:, shares.TAKEN]) > 0
+    if outcome == shares.UNREACHABLE:
         raise SurveyError(problem.unreachable(problem.cv(strata, strata.sizes)))
-    if outcome == rules.NO_SHARE:
+    if outcome == shares.NO_SHARE:
         raise SurveyError(
             f"The allocation rule ({rule.q1:g}, {rule.q2:g}, {rule.q3:g}) gives a stratum a weight "
             "of zero or infinity: its mean is 0, or a power overflows. Use other "
@@ -51,9 +51,9 @@ def share(problem: Problem, strata: Strata, rule: Rule) -> Shares:
         )
     as_r = rule.min_sample == 0
     # R gives a sample that its rounding made too large, but none if take-all strata leave no room.
-    if outcome == rules.OVERSPENT and not (as_r and whole.any()):
+    if outcome == shares.OVERSPENT and not (as_r and whole.any()):
         raise SurveyError(_overspent(problem, strata, rule, taken))
-    if outcome == rules.UNDERSPENT and problem.target.kind == "n" and not as_r:
+    if outcome == shares.UNDERSPENT and problem.target.kind == "n" and not as_r:
         problem.check_n(int(strata.sizes[first:].sum()))
     return Shares(real, whole.astype(np.int64), int(taken.sum()))
 

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from pysurvey.allocation.search import cheapest_counts
 from pysurvey.arrays import Floats, Ints
+from pysurvey.solvers.allocation.bounds import cheapest_counts
 
 _TABLE_ENTRIES = 4_000_000
 

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pysurvey.allocation import rules
-from pysurvey.allocation.greedy import allocate_freely
-from pysurvey.allocation.rules import (
+from pysurvey.arrays import Floats, Ints
+from pysurvey.compiled import inner, kernel
+from pysurvey.solvers.allocation import shares
+from pysurvey.solvers.allocation.neyman_compiled import allocate_freely
+from pysurvey.solvers.allocation.shares import (
     MEAN,
     PRICE,
     REAL,
@@ -22,13 +24,11 @@ from pysurvey.allocation.rules import (
     spent_with,
     variance_with,
 )
-from pysurvey.arrays import Floats, Ints
-from pysurvey.boundaries.problem import Problem
-from pysurvey.boundaries.sums import mean_of, noise_of, running_sums, scatter_of, size_of
-from pysurvey.compiled import inner, kernel
+from pysurvey.solvers.cuts.problem import Problem
+from pysurvey.solvers.cuts.sums import mean_of, noise_of, running_sums, scatter_of, size_of
 
 # More columns of the sheet: the factors of the model, and two to sort its rows by and back.
-MEAN_FACTOR, NOISE_FACTOR, FRACTION, PLACE = range(rules.COLUMNS, rules.COLUMNS + 4)
+MEAN_FACTOR, NOISE_FACTOR, FRACTION, PLACE = range(shares.COLUMNS, shares.COLUMNS + 4)
 
 # The criterion (a cost, or a CV) with whole samples and with real-valued ones, and the CV.
 Score = tuple[float, float, float]
@@ -171,7 +171,7 @@ def score(table: Floats, sheet: Floats, terms: Terms, cuts: Ints) -> Score:
     outcome = (
         allocate_freely(sheet, rule, target) if terms.free else follow_rule(sheet, terms, target)
     )
-    done = outcome == rules.DONE or (outcome == rules.UNDERSPENT and not terms.spend_all)
+    done = outcome == shares.DONE or (outcome == shares.UNDERSPENT and not terms.spend_all)
     for h in range(len(sheet)):
         done &= sheet[h, WHOLE] > 0
     if not done:

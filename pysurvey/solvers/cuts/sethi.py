@@ -12,15 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pysurvey.allocation import rules
-from pysurvey.allocation.rules import Rule
 from pysurvey.arrays import Floats
-from pysurvey.boundaries import starts
-from pysurvey.boundaries.problem import Problem, Strata
-from pysurvey.boundaries.scoring import Judge, describe
 from pysurvey.errors import SurveyError
 from pysurvey.models.one_variable import LogLinearModel, SizeModel
 from pysurvey.progress import announce
+from pysurvey.solvers.allocation import shares
+from pysurvey.solvers.allocation.shares import Rule
+from pysurvey.solvers.cuts import starts
+from pysurvey.solvers.cuts.problem import Problem, Strata
+from pysurvey.solvers.cuts.scoring import Judge, describe
 
 MAX_ITERATIONS = 500
 _TOLERANCE = 1e-5
@@ -124,7 +124,7 @@ class _Iteration:
         total, _ = describe(*self.judge, cuts)
         if self.first or math.isnan(total):  # The sheet holds sampled strata that are not empty.
             return self.problem.moments(np.maximum.accumulate(cuts))
-        sizes, means, variances = sheet[:, [rules.SIZE, rules.MEAN, rules.VARIANCE]].T
+        sizes, means, variances = sheet[:, [shares.SIZE, shares.MEAN, shares.VARIANCE]].T
         return Strata(sizes.astype(np.int64), means, variances)
 
     def _point(self, strata: Strata, take_all: int) -> _Point:

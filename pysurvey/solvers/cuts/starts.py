@@ -5,9 +5,9 @@ from contextlib import suppress
 import numpy as np
 
 from pysurvey.arrays import Floats, Ints
-from pysurvey.boundaries import classical
-from pysurvey.boundaries.problem import Problem
 from pysurvey.errors import SurveyError
+from pysurvey.solvers.cuts import classical
+from pysurvey.solvers.cuts.problem import Problem
 
 
 def ranked(problem: Problem, ranks: Ints | int) -> Floats:

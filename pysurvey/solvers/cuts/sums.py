@@ -12,8 +12,8 @@ from numba import types
 from numba.extending import intrinsic
 
 from pysurvey.arrays import Floats, Ints
-from pysurvey.boundaries.problem import Problem
 from pysurvey.compiled import inner, kernel
+from pysurvey.solvers.cuts.problem import Problem
 
 # The columns of the table. Row i describes cut i, and the class just above it.
 # LOCAL is a Fenwick tree: an even row i and the next hold the sum and the sum of squares, about the

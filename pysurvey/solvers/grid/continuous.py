@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from pysurvey.arrays import Floats, Ints
-from pysurvey.boundaries.grid import rules
-from pysurvey.boundaries.grid.density import Cuts, Field
+from pysurvey.solvers.grid import rules
+from pysurvey.solvers.grid.density import Cuts, Field
 
 NO_MASS = 1e-14  # A smaller probability is rounding error.
 _BETTER = 1 - 1e-9

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from pysurvey.arrays import Floats
-from pysurvey.boundaries.grid import rules
-from pysurvey.boundaries.grid.panels import Panels
 from pysurvey.errors import SurveyError
-from pysurvey.models.two_variable import GridModel, Surface, evaluate
+from pysurvey.models.two_variables import GridModel, Surface, evaluate
+from pysurvey.solvers.grid import rules
+from pysurvey.solvers.grid.quadrature import Panels
 
 Curve = Callable[[Floats], Floats]
 Cuts = tuple[Floats, Floats]

@@ -8,8 +8,8 @@ from itertools import combinations, product
 import numpy as np
 
 from pysurvey.arrays import Floats, Ints
-from pysurvey.boundaries.grid import kernels
-from pysurvey.boundaries.grid.problem import Cuts, Problem
+from pysurvey.solvers.grid import kernels
+from pysurvey.solvers.grid.problem import Cuts, Problem
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pysurvey.allocation import separable
-from pysurvey.allocation.quota import Quota
-from pysurvey.allocation.search import Box
 from pysurvey.arrays import Floats, Ints
-from pysurvey.boundaries.grid import kernels, rules
-from pysurvey.models.two_variable import GridModel
+from pysurvey.models.two_variables import GridModel
 from pysurvey.options import Target
+from pysurvey.solvers.allocation import neyman
+from pysurvey.solvers.allocation.bounds import Box
+from pysurvey.solvers.allocation.quota import Quota
+from pysurvey.solvers.grid import kernels, rules
 
 Cuts = tuple[Ints, Ints]  # On each axis, cut i has the first i distinct values below it.
 
@@ -149,7 +149,7 @@ class Problem:
             limit = max((limit * self.units.total) ** 2 / self.units.scale, 1e-250)
         elif kind == "budget" and unit_costs:
             limit = min(limit / self.costs.flat[0], len(self.units.signal))
-        limit *= 1 + separable.ROUNDING
+        limit *= 1 + neyman.ROUNDING
         limit = math.floor(limit) if unit_costs and kind != "cv" else limit
         costs = np.ones(self.shape) if unit_costs else self.costs.copy()
         floors, ddof = self.floors.copy(), float(self.ddof)
@@ -192,16 +192,16 @@ class Problem:
             kernels.allocate(work, terms, 1.0)
             counts = work[kernels.COUNT].astype(np.int64)
         elif self.target.kind == "n":
-            counts = separable.for_size(a, lower, sizes, int(limit))
+            counts = neyman.for_size(a, lower, sizes, int(limit))
         else:
             if terms.for_cv:
-                counts, gap = separable.for_variance(a, lower, sizes, costs, limit, sizes)
+                counts, gap = neyman.for_variance(a, lower, sizes, costs, limit, sizes)
                 limit = float(costs @ counts)
             # At the least cost, the least variance.
-            best, left = separable.for_budget(a, lower, sizes, costs, limit, sizes)
+            best, left = neyman.for_budget(a, lower, sizes, costs, limit, sizes)
             if not terms.for_cv or not left:
                 counts, gap = best, gap if terms.for_cv else left
-        return Outcome(counts, separable.variance(a, counts, sizes), float(costs @ counts), gap)
+        return Outcome(counts, neyman.variance(a, counts, sizes), float(costs @ counts), gap)
 
     def near_shares(self, sizes: Ints, spreads: Floats, outcome: Outcome) -> Outcome:
         """The outcome itself, unless a rule's rounding took a cell a whole unit from its share."""
@@ -216,13 +216,13 @@ class Problem:
             return outcome
         if terms.for_cv:
             n, _ = quota.least(
-                lambda counts: separable.variance(a[has_units], counts, box.sizes) <= terms.limit
+                lambda counts: neyman.variance(a[has_units], counts, box.sizes) <= terms.limit
             )
         else:
             n, _ = quota.largest(lambda counts: float(box.costs @ counts) <= terms.limit)
         counts = np.zeros_like(sizes)
         counts[has_units] = quota.at(n)
-        return Outcome(counts, separable.variance(a, counts, sizes), float(costs @ counts))
+        return Outcome(counts, neyman.variance(a, counts, sizes), float(costs @ counts))
 
     def merit(self, outcome: Outcome | None) -> tuple[float, float]:
         """What the target minimises, then what breaks a tie."""

@@ -21,7 +21,7 @@ import numpy as np
 
 from pysurvey.arrays import Floats
 from pysurvey.errors import SurveyError
-from pysurvey.models.two_variable import GridModel
+from pysurvey.models.two_variables import GridModel
 
 T = TypeVar("T")
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pysurvey.arrays import Floats, Ints
-from pysurvey.boundaries.grid import kernels, rules
-from pysurvey.boundaries.grid.lattice import Lattice, View
-from pysurvey.boundaries.grid.problem import Cuts, Problem
 from pysurvey.progress import announce
+from pysurvey.solvers.grid import kernels, rules
+from pysurvey.solvers.grid.lattice import Lattice, View
+from pysurvey.solvers.grid.problem import Cuts, Problem
 
 # Effort is counted in cells priced, not in seconds, so that every machine gives the same design.
 PROOF_EFFORT = 300_000_000

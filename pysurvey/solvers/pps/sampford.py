@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pysurvey.arrays import Floats, Ints
-from pysurvey.splitting.scheme import Chance, Scheme
+from pysurvey.solvers.pps.scheme import Chance, Scheme
 
 Complex = NDArray[np.complex128]
 

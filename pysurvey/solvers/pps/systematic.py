@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pysurvey.arrays import Floats, Ints
-from pysurvey.splitting.scheme import Chance, Scheme
+from pysurvey.solvers.pps.scheme import Chance, Scheme
 
 
 @dataclass(frozen=True, eq=False)

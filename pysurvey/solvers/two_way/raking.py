@@ -12,7 +12,7 @@ import numpy as np
 
 from pysurvey.arrays import Floats
 from pysurvey.errors import SurveyError
-from pysurvey.tables.limits import Limits, edge_values
+from pysurvey.solvers.two_way.flows import Limits, edge_values
 
 _MOST_STEPS = 2000
 _MOST_TURNS = 50

@@ -19,7 +19,7 @@ import numpy as np
 
 from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.progress import announce
-from pysurvey.tables.limits import Cut, Limits, find_matrix
+from pysurvey.solvers.two_way.flows import Cut, Limits, find_matrix
 
 Uniforms = Callable[[int], Floats]
 

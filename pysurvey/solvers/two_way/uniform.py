@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from pysurvey.arrays import Floats, Ints
 from pysurvey.progress import announce
-from pysurvey.tables.limits import Limits
+from pysurvey.solvers.two_way.flows import Limits
 
 Counts = NDArray[Any]  # Floats, 64-bit integers, or Python integers once those would overflow.
 

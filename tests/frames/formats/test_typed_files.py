@@ -13,7 +13,7 @@ import pytest
 
 import pysurvey as ps
 from pysurvey.frames.foreign import to_pandas
-from tests.files.test_text_files import DESIGN
+from tests.frames.formats.test_text_files import DESIGN
 from tests.support.commands import refusal, run_json
 
 

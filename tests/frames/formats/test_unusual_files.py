@@ -14,8 +14,8 @@ import pyarrow.parquet
 import pytest
 
 import pysurvey as ps
-from tests.files.test_text_files import DESIGN
-from tests.files.test_typed_files import readstat, rows, workbook
+from tests.frames.formats.test_text_files import DESIGN
+from tests.frames.formats.test_typed_files import readstat, rows, workbook
 from tests.support.commands import refusal
 from tests.support.r_columns import DATA
 

@@ -22,6 +22,6 @@ def frame():
 @pytest.fixture
 def in_blocks(monkeypatch):
     """Treat a small frame as one with too many values to collect."""
-    monkeypatch.setattr("pysurvey.planning.partitioned.MOST_VALUES", 900)
+    monkeypatch.setattr("pysurvey.planning.stratify.partitioned.MOST_VALUES", 900)
     monkeypatch.setattr("pysurvey.frames.partitioned.tally.COARSE_BITS", 48)
-    monkeypatch.setattr("pysurvey.planning.partitioned.GOOD_GAP", 0)
+    monkeypatch.setattr("pysurvey.planning.stratify.partitioned.GOOD_GAP", 0)

@@ -12,7 +12,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import pysurvey as ps
-from tests.partitioned.support import write
+from tests.frames.partitioned.support import write
 from tests.support.commands import refusal, run_json
 
 pytestmark = pytest.mark.xdist_group("cluster")
@@ -64,8 +64,8 @@ def test_the_cluster_gives_what_pandas_gives(client, frame, builder, partitions)
 
 
 def test_blocks_are_refined_on_the_cluster(client, frame, monkeypatch):
-    monkeypatch.setattr("pysurvey.planning.partitioned.MOST_VALUES", 900)
-    monkeypatch.setattr("pysurvey.planning.partitioned.GOOD_GAP", 0)
+    monkeypatch.setattr("pysurvey.planning.stratify.partitioned.MOST_VALUES", 900)
+    monkeypatch.setattr("pysurvey.planning.stratify.partitioned.GOOD_GAP", 0)
     check_same(BUILDERS["stratify"], frame, dd.from_pandas(frame, npartitions=5))
 
 

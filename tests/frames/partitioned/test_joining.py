@@ -13,7 +13,7 @@ import pyarrow.parquet
 import pytest
 
 import pysurvey as ps
-from tests.partitioned.support import check_same, every_row, split, units, write, write_parts
+from tests.frames.partitioned.support import check_same, every_row, split, units, write, write_parts
 from tests.support.commands import refusal, run_json
 
 FOLDER_VALUES = [

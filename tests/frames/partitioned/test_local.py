@@ -9,9 +9,9 @@ import pytest
 
 import pysurvey as ps
 from pysurvey.frames.partitioned.tally import ordered_bits
-from pysurvey.planning import partitioned
-from tests.optimal.test_brute_force import random_case
-from tests.partitioned.support import split, write_parts
+from pysurvey.planning.stratify import partitioned
+from tests.frames.partitioned.support import split, write_parts
+from tests.solvers.cuts.test_brute_force import random_case
 from tests.support.commands import refusal, run
 
 OPTIONS = [

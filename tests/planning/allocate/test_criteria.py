@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pysurvey as ps
-from tests.allocation.brute import Every, names, small_frame
+from tests.support.brute_allocation import Every, names, small_frame
 
 SEEDS = range(24)
 

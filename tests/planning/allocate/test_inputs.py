@@ -9,8 +9,8 @@ import pytest
 import pysurvey as ps
 from pysurvey.frames.columns import Part
 from pysurvey.frames.source import InMemory
-from tests.allocation.brute import Every, small_frame
 from tests.support.battery import check_design, check_storage
+from tests.support.brute_allocation import Every, small_frame
 from tests.support.commands import refusal, run, run_json
 
 STUDY = ["y1", "y2"]

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import pysurvey as ps
-from pysurvey.allocation import quota
+from pysurvey.solvers.allocation import quota
 
 SIZES = np.array([5000] + [24] * 30)
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import pysurvey as ps
-from pysurvey.planning.savings import savings
+from pysurvey.planning.compare.savings import savings
 from tests.support.commands import refusal, run, run_json
 
 X = np.random.default_rng(2).lognormal(4, 1.2, 800)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pysurvey.planning.grid_fit import fit_linear
+from pysurvey.planning.fit.two_variables import fit_linear
 
 
 def deviance(x, z, y, powers):

@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import pysurvey as ps
-from tests.grid.densities import arguments
+from tests.support.densities import arguments
 from tests.support.reference import cases
 
 NORMAL, UNIFORM = stats.norm(), stats.uniform(1, 1)

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import pysurvey as ps
-from pysurvey.planning.grid_gain import second_variable_gain
-from tests.grid.brute import cells_of, optimum, small_frame, small_model
+from pysurvey.planning.compare.second_variable import second_variable_gain
 from tests.support.battery import check_design, check_unbiased
+from tests.support.brute_grid import cells_of, optimum, small_frame, small_model
 
 SUM = ps.LinearModel(slopes=(1, 1))
 # With cuts at 10 and 10, the cells hold 5, 0, 1 and 4 units.

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import pysurvey as ps
-from pysurvey.planning import pps as builder
-from tests.pps.helpers import METHODS, quiet, samples_of
+from pysurvey.planning.pps import builder as builder
+from tests.support.brute_pps import METHODS, quiet, samples_of
 from tests.support.commands import refusal, run, run_json
 
 

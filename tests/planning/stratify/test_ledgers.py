@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import pysurvey as ps
-from pysurvey.planning.savings import savings
-from tests.optimal import brute
+from pysurvey.planning.compare.savings import savings
+from tests.support import brute_cuts
 from tests.support.commands import run, run_json
 
 AMOUNTS = np.round(np.random.default_rng(3).lognormal(3, 1, 120), 2)
@@ -26,7 +26,7 @@ def test_the_design_is_the_best_of_all(last, target):
     x, costs = np.array([-90.0, -40, -9, -3, -1, 0, 1, 2, 5, 8, 14, last]), [1, 2.5, 2]
     options = {"costs": costs} if "budget" in target else {}
     design = ps.stratify(x, strata=3, **target, **options)
-    _, least = brute.optimum(brute.frontier(x, 3, **options), **target)
+    _, least = brute_cuts.optimum(brute_cuts.frontier(x, 3, **options), **target)
     assert design.gap == 0
     assert design.variance(x) ** 0.5 / (abs(x.sum()) or 1) == pytest.approx(least)
     assert design.cv == (pytest.approx(least) if x.sum() else None)

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pysurvey as ps
-from pysurvey.boundaries.blocks import Blocks
-from pysurvey.boundaries.problem import distinct, roundest
-from tests.optimal import brute
+from pysurvey.solvers.cuts.blocks import Blocks
+from pysurvey.solvers.cuts.problem import distinct, roundest
+from tests.support import brute_cuts
 
 RNG = np.random.default_rng(5)
 SKEWED = RNG.lognormal(0, 1.5, 3000)
@@ -53,7 +53,7 @@ def test_awkward_sizes(name, n):
     design = ps.stratify(x, strata=3, n=n)
     assert (design.n, design.gap) == (n, 0)
     assert design.cv == pytest.approx(exact_cv(design, x), rel=1e-9, abs=0)
-    assert design.cv == pytest.approx(brute.frontier(x, 3)[n], rel=1e-7, abs=0)
+    assert design.cv == pytest.approx(brute_cuts.frontier(x, 3)[n], rel=1e-7, abs=0)
 
 
 def test_a_shift_moves_the_boundaries_and_nothing_else():
@@ -136,7 +136,7 @@ def test_a_time_limit_gives_a_design_with_a_true_gap(target, monkeypatch):
 
     x = np.random.default_rng(1).lognormal(0, 1.5, 30_000)
     best = ps.stratify(x, strata=8, **target)
-    monkeypatch.setattr("pysurvey.boundaries.optimal.first_blocks", unsplit)
+    monkeypatch.setattr("pysurvey.solvers.cuts.optimal.first_blocks", unsplit)
     with pytest.warns(ps.SurveyWarning, match="time limit"):
         hurried = ps.stratify(x, strata=8, time_limit=0, **target)
     assert hurried.gap > 0

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import pysurvey as ps
+from tests.support.brute_two_way import quietly
 from tests.support.commands import run
-from tests.two_way.cases import quietly
 
 UNITS = np.arange(300)
 FRAME = pd.DataFrame(

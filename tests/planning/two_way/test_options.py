@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import pysurvey as ps
+from tests.support.brute_two_way import NO_SOLUTION, case, design_of, frame_of, quietly
 from tests.support.commands import refusal, run, run_json
-from tests.two_way.cases import NO_SOLUTION, case, design_of, frame_of, quietly
 
 FRAME = frame_of([[9, 12, 7], [8, 10, 14]]).assign(
     r=lambda f: f["r"].map({1: "North", 2: "South"}),

@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from pysurvey.allocation import separable
+from pysurvey.solvers.allocation import neyman
 
 
 def small_case(seed):
@@ -28,7 +28,7 @@ def test_every_size_equals_brute_force():
     for seed in range(100):
         _, a, _, lower, upper, _, every, variances = small_case(seed)
         for n in range(lower.sum(), upper.sum() + 1):
-            counts = separable.for_size(a, lower, upper, n)
+            counts = neyman.for_size(a, lower, upper, n)
             assert counts.sum() == n
             least = variances[every.sum(axis=1) == n].min()
             assert variances[position(every, counts)] == pytest.approx(least)
@@ -39,13 +39,13 @@ def test_budgets_and_limits_equal_brute_force():
         random, a, sizes, lower, upper, costs, every, variances = small_case(seed)
         spent = every @ costs
         budget = random.choice(spent) + random.choice([0, 0.05])
-        counts, gap = separable.for_budget(a, lower, upper, costs, budget, sizes)
+        counts, gap = neyman.for_budget(a, lower, upper, costs, budget, sizes)
         assert gap == 0
         assert counts @ costs <= budget + 1e-9
         least = variances[spent <= budget + 1e-9].min()
         assert variances[position(every, counts)] == pytest.approx(least)
         limit = random.choice(variances) * random.choice([1, 1.1])
-        counts, gap = separable.for_variance(a, lower, upper, costs, limit, sizes)
+        counts, gap = neyman.for_variance(a, lower, upper, costs, limit, sizes)
         assert gap == 0
         assert variances[position(every, counts)] <= limit * (1 + 1e-11)
         assert counts @ costs == pytest.approx(spent[variances <= limit * (1 + 1e-12)].min())
@@ -53,7 +53,7 @@ def test_budgets_and_limits_equal_brute_force():
 
 def test_empty_strata_and_strata_without_spread():
     lower, upper = np.array([0, 1, 1, 1]), np.array([0, 5, 1000, 3000])
-    counts = separable.for_size(np.array([0.0, 4, 0, 0]), lower, upper, 405)
+    counts = neyman.for_size(np.array([0.0, 4, 0, 0]), lower, upper, 405)
     assert counts.tolist() == [0, 5, 100, 300]
 
 
@@ -61,8 +61,8 @@ def test_a_search_that_is_cut_short_gives_a_true_gap(monkeypatch):
     random = np.random.default_rng(3)
     a, costs = random.lognormal(5, 2, 40), random.uniform(1, 20, 40)
     problem = a, np.ones(40, int), np.full(40, 50), costs, 2000.0
-    best = separable.for_budget(*problem)
-    monkeypatch.setattr(separable, "_MOST_STATES", 1000)
-    early = separable.for_budget(*problem)
+    best = neyman.for_budget(*problem)
+    monkeypatch.setattr(neyman, "_MOST_STATES", 1000)
+    early = neyman.for_budget(*problem)
     assert best.gap == 0
     assert 0 < (a / early.counts).sum() / (a / best.counts).sum() - 1 <= early.gap

@@ -7,9 +7,9 @@ import sys
 import numpy as np
 import pytest
 
-from pysurvey.allocation import determinant, generalized, limits, margin
-from pysurvey.allocation.generalized_bound import lower_bound
-from pysurvey.allocation.search import Box, Patience
+from pysurvey.solvers.allocation import bethel, covering, determinant, generalized_variance
+from pysurvey.solvers.allocation.bounds import Box, Patience
+from pysurvey.solvers.allocation.determinant_bound import lower_bound
 
 
 def problem(seed, strata, variables, sizes=(5, 22)):
@@ -36,13 +36,13 @@ def test_the_determinant_bound_never_passes_the_optimum(seed, monkeypatch):
         float(int(box.costs @ (box.lower + random.uniform(0, 0.6) * (box.upper - box.lower)))) + 1
     )
     least = np.linalg.slogdet(v[spent <= budget])[1].min()
-    counts, _ = generalized.descend(matrices, box, budget, random.uniform(size=4))
+    counts, _ = generalized_variance.descend(matrices, box, budget, random.uniform(size=4))
     assert lower_bound(matrices, box, budget, counts, least + 0.01).value <= least + 1e-10
 
     monkeypatch.setattr(determinant, "_LISTED_ENTRIES", 100)
     counts, gap = determinant.least_determinant(matrices, box, budget, Patience.of(3600))
     assert gap == 0
-    assert generalized.value(matrices, counts, box.sizes) == pytest.approx(least, abs=1e-9)
+    assert generalized_variance.value(matrices, counts, box.sizes) == pytest.approx(least, abs=1e-9)
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -53,7 +53,7 @@ def test_the_least_cost_and_its_gap_when_time_is_up(seed):
     allowed = np.quantile(variances, random.uniform(0.1, 0.8), axis=0) * (1 + 1e-9)
     least = spent[(variances <= allowed).all(axis=1)].min()
     a = np.einsum("hii->ih", matrices) / allowed[:, None]
-    hurried, patient = (limits.least_cost(a, box, Patience.of(seconds)) for seconds in (0, 3600))
+    hurried, patient = (bethel.least_cost(a, box, Patience.of(seconds)) for seconds in (0, 3600))
     assert (a @ (1 / hurried.counts - 1 / box.sizes) <= 1).all()
     assert hurried.counts @ box.costs / least - 1 <= hurried.gap + 1e-9
     assert (patient.counts @ box.costs, patient.gap) == (pytest.approx(least), 0)
@@ -65,9 +65,9 @@ def test_a_limit_within_the_solvers_tolerance_is_not_missed(seed, nudge):
     matrices, box, _ = problem(seed, 4, 3, (5, 12))
     spent, v = listed(matrices, box)
     variances, a = np.einsum("aii->ai", v), np.einsum("hii->ih", matrices)
-    first = limits.least_cost(a / np.median(variances, axis=0)[:, None], box, Patience.of(None))
+    first = bethel.least_cost(a / np.median(variances, axis=0)[:, None], box, Patience.of(None))
     allowed = a @ (1 / first.counts - 1 / box.sizes) * nudge
-    counts, gap, _ = limits.least_cost(a / allowed[:, None], box, Patience.of(None))
+    counts, gap, _ = bethel.least_cost(a / allowed[:, None], box, Patience.of(None))
     assert (a @ (1 / counts - 1 / box.sizes) <= allowed * (1 + 1e-11)).all()
     least = spent[(variances <= allowed * (1 + 1e-12)).all(axis=1)].min()
     assert (counts @ box.costs, gap) == (pytest.approx(least), 0)
@@ -81,7 +81,7 @@ def test_500_strata_and_10_variables_are_within_a_thousandth(seed):
     assert gap < 1e-3
     a = np.einsum("hii->ih", matrices)
     a = a / (a @ (1 / counts - 1 / box.sizes))[:, None]
-    found = limits.least_cost(a, box, Patience.of(None))
+    found = bethel.least_cost(a, box, Patience.of(None))
     assert found.counts @ box.costs <= 10_000 * (1 + found.gap)
     assert found.gap < 1e-3
 
@@ -89,7 +89,7 @@ def test_500_strata_and_10_variables_are_within_a_thousandth(seed):
 @pytest.mark.skipif(os.name == "nt", reason="calls the C library by its POSIX name")
 def test_stray_lines_of_the_solver_are_dropped_and_others_kept():
     code = (
-        f"import ctypes, os; from {margin.__name__} import _filtered_output\n"
+        f"import ctypes, os; from {covering.__name__} import _filtered_output\n"
         "with _filtered_output():\n"
         "    ctypes.CDLL(None).puts(b'HighsMipSolverData::run'); os.write(1, b'kept\\n')\n"
         "print('after')"

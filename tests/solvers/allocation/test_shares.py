@@ -5,7 +5,7 @@ import pytest
 
 import pysurvey as ps
 from pysurvey.compat import strata_bh
-from tests.classical import naive
+from tests.support import brute_rules
 
 RULES = [(0.5, 0, 0.5), (0.5, 0, 0), (0.35, 0.35, 0), (0, 0, 0), (0.3, 0.2, 0.4)]
 X = np.random.default_rng(1).lognormal(3, 1.2, 300)
@@ -21,10 +21,10 @@ def test_a_cv_rounds_each_sample_up(rule, target, convention, ddof, least):
         X, boundaries=CUTS, cv=target, allocation=rule, convention=convention,
         response_rates=rates, costs=costs,
     )  # fmt: skip
-    strata = naive.moments(X, CUTS, ddof)
-    real = naive.real_samples(strata, rule, target=target, rates=rates, costs=costs)
+    strata = brute_rules.moments(X, CUTS, ddof)
+    real = brute_rules.real_samples(strata, rule, target=target, rates=rates, costs=costs)
     assert design.allocation.tolist() == np.maximum(np.ceil(real - 1e-9), least).tolist()
-    assert design.cv == pytest.approx(naive.cv(strata, design.allocation, rates))
+    assert design.cv == pytest.approx(brute_rules.cv(strata, design.allocation, rates))
     assert design.cv <= target
 
 
@@ -32,7 +32,7 @@ def test_a_cv_rounds_each_sample_up(rule, target, convention, ddof, least):
 @pytest.mark.parametrize("n", [8, 9, 12, 47, 150, 299, 300])
 def test_an_n_is_met_near_the_real_samples(rule, n):
     design = ps.stratify(X, boundaries=CUTS, n=n, allocation=rule)
-    real = naive.real_samples(naive.moments(X, CUTS, 1), rule, n=n)
+    real = brute_rules.real_samples(brute_rules.moments(X, CUTS, 1), rule, n=n)
     assert design.n == n
     assert (design.allocation >= 2).all()
     assert (design.allocation <= np.maximum(np.ceil(real - 1e-9), 2)).all()
@@ -46,7 +46,9 @@ def test_an_n_is_met_near_the_real_samples(rule, n):
 def test_a_budget_is_spent_by_weights_over_root_costs(budget):
     costs = np.array([1, 2, 2.5, 9])
     design = ps.stratify(X, boundaries=CUTS, budget=budget, costs=costs, allocation="neyman")
-    real = naive.real_samples(naive.moments(X, CUTS, 1), RULES[0], n=budget, costs=costs)
+    real = brute_rules.real_samples(
+        brute_rules.moments(X, CUTS, 1), RULES[0], n=budget, costs=costs
+    )
     assert design.cost <= budget
     assert (design.allocation >= 2).all()
     if real.min() >= 2:

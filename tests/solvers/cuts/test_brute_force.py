@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pysurvey as ps
-from pysurvey.boundaries import blocks, proof
-from tests.optimal import brute
+from pysurvey.solvers.cuts import blocks, branch_and_bound
+from tests.support import brute_cuts
 
 MODELS = [
     None,
@@ -54,7 +54,7 @@ def random_case(seed, most_units=16, most_strata=4):
 
 
 def check_case(x, strata, target, options):
-    expected = brute.optimum(brute.frontier(x, strata, **options), **target)
+    expected = brute_cuts.optimum(brute_cuts.frontier(x, strata, **options), **target)
     if expected is None:
         with pytest.raises(ps.SurveyError):
             ps.stratify(x, strata=strata, **target, **options)
@@ -82,7 +82,7 @@ def test_small_frames_with_every_option(seed):
 def test_frames_that_need_blocks(seed):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(blocks, "_FEW_PAIRS", 0)
-        patch.setattr(proof, "_FEW_ARCS", 0)
+        patch.setattr(branch_and_bound, "_FEW_ARCS", 0)
         check_case(*random_case(seed, most_units=44, most_strata=2))
 
 
@@ -108,7 +108,7 @@ def feasible_case(seed, most_units, most_strata):
     fewest = np.array([len(group) for group in groups] + [len(certain)])
     fewest[: strata - options.get("take_all", 0)] = options["min_per_stratum"]
     costs = np.broadcast_to(options.get("costs", 1), strata)
-    mean, noise = brute.unit_moments(x, x, options["model"])
+    mean, noise = brute_cuts.unit_moments(x, x, options["model"])
     squares = [len(g) * (mean[g].var(ddof=int(len(g) > 1)) + noise[g].mean()) for g in groups]
     unanswered = np.multiply(squares, 1 / np.array(options.get("response_rates", 1)) - 1).sum()
     easiest = {
@@ -124,8 +124,8 @@ def feasible_case(seed, most_units, most_strata):
 def check_against_single_cuts(x, strata, target, options):
     design = ps.stratify(x, strata=strata, **target, **options)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("pysurvey.boundaries.optimal.first_blocks", widest_blocks)
-        patch.setattr(proof, "_OTHER_PRICES", [])
+        patch.setattr("pysurvey.solvers.cuts.optimal.first_blocks", widest_blocks)
+        patch.setattr(branch_and_bound, "_OTHER_PRICES", [])
         exhaustive = ps.stratify(x, strata=strata, **target, **options)
     assert (design.gap, exhaustive.gap) == (0, 0)
     assert design.cv == pytest.approx(exhaustive.cv, rel=1e-8, abs=1e-12)
@@ -142,5 +142,5 @@ def test_bounds_on_blocks_never_discard_the_optimum(seed):
 @pytest.mark.parametrize("seed", [1398, 1769, 1838, 1965, 2089])
 def test_a_design_is_bounded_by_other_ends_of_its_blocks_at_other_prices(seed, monkeypatch):
     monkeypatch.setattr(blocks, "_FEW_PAIRS", 0)
-    monkeypatch.setattr(proof, "_FEW_ARCS", 0)
+    monkeypatch.setattr(branch_and_bound, "_FEW_ARCS", 0)
     check_against_single_cuts(*random_case(seed, 300, 5))

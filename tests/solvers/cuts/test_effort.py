@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 import pysurvey as ps
-from pysurvey.boundaries import blocks, optimal, paths, proof, sums
-from pysurvey.boundaries.floor import variance_floor
-from pysurvey.boundaries.graph import Graph
-from pysurvey.boundaries.problem import distinct, summarize
-from pysurvey.planning.request import Request
-from tests.optimal import brute
-from tests.optimal.test_brute_force import feasible_case, random_case
+from pysurvey.planning.stratify.request import Request
+from pysurvey.solvers.cuts import blocks, branch_and_bound, optimal, paths, sums
+from pysurvey.solvers.cuts.census_bound import variance_floor
+from pysurvey.solvers.cuts.graph import Graph
+from pysurvey.solvers.cuts.problem import distinct, summarize
+from tests.solvers.cuts.test_brute_force import feasible_case, random_case
+from tests.support import brute_cuts
 
 pytestmark = pytest.mark.filterwarnings("ignore:The search stopped")
 
@@ -101,7 +101,7 @@ def check_cut_short(seed, most_units=600):
         (optimal, "SEARCH_STEPS", 0),
         (optimal, "SEARCH_STEPS", 2e6),
         (blocks, "MOST_ARCS", 20_000),
-        (proof, "MOST_ARCS", 40),
+        (branch_and_bound, "MOST_ARCS", 40),
     ]:
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(module, limit, value)
@@ -121,8 +121,8 @@ def test_the_bound_that_needs_no_search_is_below_every_design():
         x, strata, _, options = random_case(seed, most_units=12, most_strata=3)
         options = {k: v for k, v in options.items() if k not in ("certain", "costs")}
         problem = problem_of(x, strata=strata, n=1, **options)
-        total = brute.unit_moments(x, x, options["model"])[0].sum()
-        for n, cv in brute.frontier(x, strata, **options).items():
+        total = brute_cuts.unit_moments(x, x, options["model"])[0].sum()
+        for n, cv in brute_cuts.frontier(x, strata, **options).items():
             floor = variance_floor(problem, n, problem.min_size)
             assert floor <= (cv * total) ** 2 * (1 + 1e-9)
             positive += floor > 0

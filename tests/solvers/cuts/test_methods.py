@@ -14,12 +14,12 @@ from hypothesis import strategies as st
 
 import pysurvey as ps
 from pysurvey import compat
-from pysurvey.boundaries import classical, optimal, prescribed, thorough
-from pysurvey.boundaries.problem import Problem, distinct, summarize
-from pysurvey.boundaries.scoring import Judge
 from pysurvey.models.one_variable import SizeModel
 from pysurvey.options import Target
-from tests.classical import naive
+from pysurvey.solvers.cuts import annealing, classical, optimal, prescribed
+from pysurvey.solvers.cuts.problem import Problem, distinct, summarize
+from pysurvey.solvers.cuts.scoring import Judge
+from tests.support import brute_rules
 from tests.support.battery import check_design
 
 CLASSICAL = ["cumrootf", "geometric", "sethi", "kozak"]
@@ -35,7 +35,10 @@ def small(seed, units=14):
 )
 def test_cumrootf_finds_the_best_of_all_groupings(inner, strata):
     counts = np.array([5, *inner, 11])
-    ends, best = classical._group(np.sqrt(counts), strata), naive.cumrootf_classes(counts, strata)
+    ends, best = (
+        classical._group(np.sqrt(counts), strata),
+        brute_rules.cumrootf_classes(counts, strata),
+    )
     assert (ends is None) == (best is None)
     if ends is not None:
         sums = np.add.reduceat(np.sqrt(counts), [0, *ends])
@@ -63,8 +66,8 @@ def test_sethi_ends_where_the_real_valued_cost_is_least(rule):
     ).boundaries
 
     def cost(boundaries):
-        strata = naive.moments(x, boundaries, 0)
-        return naive.real_samples(strata, rule, target=0.01, rates=rates, costs=costs) @ costs
+        strata = brute_rules.moments(x, boundaries, 0)
+        return brute_rules.real_samples(strata, rule, target=0.01, rates=rates, costs=costs) @ costs
 
     for change in itertools.product([0.97, 1, 1.03], repeat=2):
         assert cost(found) <= cost(found * change)
@@ -122,7 +125,7 @@ def test_kozak_says_when_it_is_cut_short():
 def test_small_cases_are_the_best_of_all_boundaries(seed, target):
     x, ranks = small(seed), []
     options = {"allocation": (0.35, 0.35, 0), "response_rates": [0.9, 0.95, 1], **target}
-    for boundaries in naive.all_boundaries(x, 3):
+    for boundaries in brute_rules.all_boundaries(x, 3):
         try:
             design = ps.stratify(x, boundaries=boundaries, **options)
         except ps.SurveyError:
@@ -139,10 +142,10 @@ def test_small_cases_are_the_best_of_all_boundaries(seed, target):
 @pytest.mark.parametrize("target", [{"cv": 0.2}, {"n": 8}])
 def test_survival_by_stratum_is_the_best_of_all_designs(seed, target):
     x, survival, rates, ranks = small(seed, 12), [0.6, 0.9, 0.99], np.array([0.7, 1, 0.9]), []
-    for boundaries in naive.all_boundaries(x, 3):
-        strata = naive.moments(x, boundaries, 0, survival)
+    for boundaries in brute_rules.all_boundaries(x, 3):
+        strata = brute_rules.moments(x, boundaries, 0, survival)
         for samples in itertools.product(*(range(1, int(size) + 1) for size in strata[0])):
-            n, cv = sum(samples), naive.cv(strata, samples, rates)
+            n, cv = sum(samples), brute_rules.cv(strata, samples, rates)
             if cv <= target.get("cv", 9) and n == target.get("n", n):
                 ranks.append((n, cv))
     model = ps.LogLinearModel(survival=survival)
@@ -178,7 +181,7 @@ def test_the_quick_free_allocation_is_the_exact_one(seed):
 def test_annealing_reaches_what_enumeration_proves(options, monkeypatch):
     options = {"strata": 4 - ("take_none" in options), "allocation": "neyman", **options}
     proven = ps.stratify(X[:150], **options)
-    monkeypatch.setattr(thorough, "_ENUMERATION", 0)
+    monkeypatch.setattr(annealing, "_ENUMERATION", 0)
     found = ps.stratify(X[:150], **options)
     assert (found.n, found.cv, proven.gap) == pytest.approx((proven.n, proven.cv, 0))
     free = ps.stratify(X[:150], **options | {"allocation": "optimal"})

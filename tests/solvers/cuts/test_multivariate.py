@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 import pysurvey as ps
-from pysurvey.allocation import cuts
-from pysurvey.planning import stratify_several
-from tests.allocation.brute import Every
-from tests.allocation.test_inputs import InParts
+from pysurvey.planning.stratify import multivariate as builder
+from pysurvey.solvers.cuts import multivariate
+from tests.planning.allocate.test_inputs import InParts
 from tests.support.battery import check_design
+from tests.support.brute_allocation import Every
 from tests.support.commands import run_json
 
 STUDY = ["y1", "y2"]
@@ -55,14 +55,14 @@ def test_small_frames_equal_brute_force(seed, monkeypatch):
         assert by_cv.gap == 0 or not may_list
         for y, limit in limits.items():
             assert by_cv.variance(frame, y) ** 0.5 / frame[y].sum() <= limit
-        monkeypatch.setattr(cuts, "_MOST_LISTED", 0)
+        monkeypatch.setattr(multivariate, "_MOST_LISTED", 0)
 
 
 @pytest.mark.parametrize("classes", [100_000, 150, 20])
 @pytest.mark.parametrize("seed", range(2))
 def test_one_variable_against_the_proven_solver(seed, classes, monkeypatch):
     """Also when the sizes are rounded into classes, where the gap must cover what that loses."""
-    monkeypatch.setattr(stratify_several, "_MOST_CLASSES", classes)
+    monkeypatch.setattr(builder, "_MOST_CLASSES", classes)
     frame = pd.DataFrame({"x": np.random.default_rng(seed).lognormal(0, 1.3, 1200)})
     best = ps.stratify(frame, "x", strata=4, cv=0.02)
     design = ps.stratify(frame, "x", study=["x"], strata=4, cv=0.02)
@@ -72,7 +72,7 @@ def test_one_variable_against_the_proven_solver(seed, classes, monkeypatch):
 
 
 def test_the_cuts_beat_those_for_the_size_measure_however_the_frame_is_read(monkeypatch):
-    monkeypatch.setattr(stratify_several, "_MOST_CLASSES", 400)
+    monkeypatch.setattr(builder, "_MOST_CLASSES", 400)
     frame, study = ps.read_frame("example:firms").head(3000), ["sales", "payroll"]
     usual = ps.allocate(frame, ps.stratify(frame, "turnover", strata=4, n=150), study, n=150)
     design, in_parts = (

@@ -5,11 +5,11 @@ from scipy import stats
 
 import pysurvey as ps
 from benchmarks.grid_frames import CASES, grids
-from pysurvey.boundaries.grid.problem import Problem, Units
-from pysurvey.boundaries.grid.search import optimise
 from pysurvey.options import Target
-from pysurvey.planning.grid import evaluate
-from tests.grid import brute
+from pysurvey.planning.grid.builder import evaluate
+from pysurvey.solvers.grid.problem import Problem, Units
+from pysurvey.solvers.grid.search import optimise
+from tests.support import brute_grid
 from tests.support.reference import needs_shared, population
 
 SHAPES = [(2, 2), (2, 3), (3, 2), (1, 4), (5, 1)]
@@ -24,7 +24,7 @@ def skewed(size, seed=0, rho=0.6):
 
 
 def check_against_brute_force(seed, shape, target, allocation=None, costs=None, size=12, **more):
-    frame, (model, mean, noise) = brute.small_frame(seed, size), brute.small_model(seed)
+    frame, (model, mean, noise) = brute_grid.small_frame(seed, size), brute_grid.small_model(seed)
     shape = tuple(
         min(bands, frame[name].nunique()) for bands, name in zip(shape, "xz", strict=True)
     )
@@ -34,7 +34,9 @@ def check_against_brute_force(seed, shape, target, allocation=None, costs=None, 
     floors = [1 + ddof] * (shape[0] * shape[1])
     if more.get("take_all"):
         floors[-1], more["take_all"] = size, [shape]
-    best = brute.optimum(frame, mean, noise, shape, (kind, goal), costs, floors, ddof, allocation)
+    best = brute_grid.optimum(
+        frame, mean, noise, shape, (kind, goal), costs, floors, ddof, allocation
+    )
     options = {kind: goal, "convention": "default" if ddof else "r", "costs": costs, **more}
 
     def build():
@@ -52,9 +54,11 @@ def check_against_brute_force(seed, shape, target, allocation=None, costs=None, 
     if kind != "budget":
         assert (design.cost or design.n) == pytest.approx(best[0] if kind == "cv" else goal)
     assert (design.cost or design.n) <= goal * (1 + 1e-12) or kind == "cv"
-    cells = brute.cells_of(frame, mean, noise, *design.boundaries, ddof)
+    cells = brute_grid.cells_of(frame, mean, noise, *design.boundaries, ddof)
     assert design.sizes.tolist() == [size for size, _ in cells]
-    variance = sum(brute.variance(*c, n) for c, n in zip(cells, design.allocation, strict=True))
+    variance = sum(
+        brute_grid.variance(*c, n) for c, n in zip(cells, design.allocation, strict=True)
+    )
     assert variance**0.5 / abs(mean(frame["x"], frame["z"]).sum()) == pytest.approx(design.cv)
 
 
@@ -168,6 +172,6 @@ def test_an_outlier_neither_misleads_the_search_nor_gives_a_false_proof(outlier)
     frame, model = skewed(16), ps.LinearModel(slopes=(1, 1))
     frame.loc[frame["x"].idxmin(), "z"] = outlier
     design = ps.stratify_grid(frame, "x", "z", strata=(2, 3), n=10, model=model)
-    best = brute.optimum(frame, lambda x, z: x + z, lambda x, z: 0 * x, (2, 3), ("n", 10))
+    best = brute_grid.optimum(frame, lambda x, z: x + z, lambda x, z: 0 * x, (2, 3), ("n", 10))
     assert design.cv == pytest.approx(best[1], rel=1e-9, abs=0)
     assert design.gap == (0 if outlier == 1e3 else None)

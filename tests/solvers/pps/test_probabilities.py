@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from scipy.stats import chisquare
 
 import pysurvey as ps
-from pysurvey.designs import pps_sample
-from pysurvey.splitting.sampford import Sampford
-from tests.pps.helpers import METHODS, joint_of, probabilities, quiet, samples_of, skewed
+from pysurvey.analysis.variances import pps
+from pysurvey.solvers.pps.sampford import Sampford
 from tests.support.battery import check_design, check_unbiased
+from tests.support.brute_pps import METHODS, joint_of, probabilities, quiet, samples_of, skewed
 from tests.support.r import require_r
 
 FRAME = pd.DataFrame(
@@ -107,7 +107,7 @@ def test_systematic_samples_with_starts_far_apart_do_not_meet():
 def test_sampford_is_stable_and_does_not_stall(sizes, n):
     design = ps.pps(sizes, n=n)
     assert design.draw(sizes, rng=1).index.nunique() == n
-    scheme = design._schemes[0]
+    scheme = design._pps.schemes[0]
     pi, some = scheme.probabilities, np.linspace(0, len(scheme.sizes) - 1, 9).astype(int)
     joint = scheme.pairs(some, np.arange(len(pi)))
     joint[np.arange(9), some] = 0
@@ -129,7 +129,7 @@ def test_a_large_sample_is_estimated_in_blocks(monkeypatch):
     frame = ps.read_frame("example:firms")
     design = ps.pps(frame, "turnover", n=150)
     sample = design.draw(frame, rng=1)
-    monkeypatch.setattr(pps_sample, "_BLOCK", 1000)
+    monkeypatch.setattr(pps, "_BLOCK", 1000)
     z, phi = (sample["sales"] * sample["weight"]).to_numpy(), design.phi(sample)
     expected = np.nansum((1 / phi - 1) * np.subtract.outer(z, z) ** 2) / 2
     assert design.estimate(sample, "sales").total_se ** 2 == pytest.approx(expected, rel=1e-10)

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import pysurvey as ps
-from pysurvey.splitting.algorithm_one import whole_amounts
-from tests.pps.helpers import quiet, skewed
+from pysurvey.solvers.pps.splitting.algorithm_one import whole_amounts
+from tests.support.brute_pps import quiet, skewed
 
 SIZES = [10, 10, 20, 30, 30]
 PAPER = pd.DataFrame(

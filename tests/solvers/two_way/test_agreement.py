@@ -8,10 +8,9 @@ from hypothesis import given, settings
 
 import legacy_port
 import pysurvey as ps
-from pysurvey.tables import uniform
-from pysurvey.tables.limits import find_matrix, is_always_sampled, reachable_cells
-from tests.support.reference import cases
-from tests.two_way.cases import (
+from pysurvey.solvers.two_way import uniform
+from pysurvey.solvers.two_way.flows import find_matrix, is_always_sampled, reachable_cells
+from tests.support.brute_two_way import (
     all_matrices,
     case,
     design_of,
@@ -22,6 +21,7 @@ from tests.two_way.cases import (
     quietly,
     tables,
 )
+from tests.support.reference import cases
 
 
 def assert_recorded(recorded, single, joint):
@@ -162,7 +162,7 @@ def test_a_count_beyond_64_bits_is_exact_and_survives_the_file(tmp_path):
     design.save(tmp_path / "design.json")
     assert ps.load_design(tmp_path / "design.json").count == design.count
     assert (design.draw(frame, rng=3).groupby("r").size() == 30).all()
-    sweep, completions = design._numbering
+    sweep, completions = design._matrix.numbering
     assert sweep.matrix(completions, design.count - 1).tolist() == [[30, 0, 0, 0, 0]] * 6
     assert sweep.matrix(completions, design.count - 2)[-1].tolist() == [29, 1, 0, 0, 0]
 

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from scipy.optimize import linprog
 
 import pysurvey as ps
-from pysurvey.tables import nearest
-from tests.two_way.cases import (
+from pysurvey.solvers.two_way import raking
+from tests.support.brute_two_way import (
     NEVER_SAMPLED,
     all_matrices,
     case,
@@ -85,12 +85,12 @@ def test_small_tables(table):
 @pytest.mark.parametrize("noise", [0, 1e-16])
 def test_rounding_errors_do_not_stall_the_fit(table, noise, monkeypatch):
     """Which tables stall depends on the processor's last bits, so those are also shaken here."""
-    flows = nearest._Network.flows
+    flows = raking._Network.flows
 
     def shaken(network, tension):
         return flows(network, tension + noise * np.cos(1e20 * tension))
 
-    monkeypatch.setattr(nearest._Network, "flows", shaken)
+    monkeypatch.setattr(raking._Network, "flows", shaken)
     design = design_of(table, "controlled")
     assert_controlled(table, design)
     assert_nearest(table, design.expected_allocation, table["cells"])
@@ -173,7 +173,7 @@ def test_tickets_pick_each_matrix_as_often_as_its_weight():
     edges = itertools.pairwise([0, *weights.cumsum()])
     for matrix, (first, end) in zip(matrices, edges, strict=True):
         for ticket in (first, end - 1):
-            np.testing.assert_array_equal(design._counts(Ticket(ticket)), matrix.ravel())
+            np.testing.assert_array_equal(design._matrix.counts(Ticket(ticket)), matrix.ravel())
 
 
 def test_row_order_changes_neither_the_design_nor_the_sample():

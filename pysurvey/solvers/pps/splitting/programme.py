@@ -3,7 +3,7 @@
 import numpy as np
 
 from pysurvey.arrays import Bools, Floats
-from pysurvey.splitting.split import Columns, Split
+from pysurvey.solvers.pps.splitting.split import Columns, Split
 
 # Among splits that are equally good, prefer a high least phi: it steadies the variance estimate.
 _TIE_BREAK = 1e-4

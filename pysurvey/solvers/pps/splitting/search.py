@@ -12,9 +12,9 @@ from itertools import combinations
 import numpy as np
 
 from pysurvey.arrays import Bools, Floats
-from pysurvey.splitting import algorithm_one
-from pysurvey.splitting.programme import best_amounts
-from pysurvey.splitting.split import Columns, Split
+from pysurvey.solvers.pps.splitting import algorithm_one
+from pysurvey.solvers.pps.splitting.programme import best_amounts
+from pysurvey.solvers.pps.splitting.split import Columns, Split
 
 MOST_UNITS = 4_000
 MOST_CELLS = 500_000  # Of N n.
@@ -108,7 +108,7 @@ def _greedy(start: Split, left: Floats, finenesses: tuple[int, ...]) -> Iterator
     if not left.any():
         yield start
         return
-    from pysurvey.splitting.greedy import cut
+    from pysurvey.solvers.pps.splitting.greedy import cut
 
     sizes, n, pi, units = start.sizes, start.n, start.probabilities, len(left)
     before = np.nan_to_num(start.phi()).astype(np.float32)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pysurvey.arrays import Bools, Floats, Ints
-from pysurvey.splitting.scheme import Chance, Scheme
+from pysurvey.solvers.pps.scheme import Chance, Scheme
 
 _BLOCK = 512  # Columns that are turned into floats at a time.
 

@@ -1,0 +1,1 @@
+"""From a sample with answers to figures. Internal."""

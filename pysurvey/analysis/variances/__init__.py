@@ -1,0 +1,1 @@
+"""The variance estimate of each way to select. Internal."""

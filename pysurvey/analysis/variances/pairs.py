@@ -1,0 +1,34 @@
+"""The variance estimate of any design, from the joint probabilities of the sample's rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pysurvey.analysis.domains import DomainVariables
+from pysurvey.analysis.variances.base import Drawn, Formula, Variance
+from pysurvey.arrays import Floats
+
+
+@dataclass(frozen=True)
+class PairSample(Drawn):
+    """Sen, Yates and Grundy's estimate if the sample size `is_fixed`; else Horvitz and Thompson's."""
+
+    joint: Floats
+    is_fixed: bool
+
+    @property
+    def formulas(self) -> tuple[Formula, ...]:
+        return ("yates_grundy",) if self.is_fixed else ("horvitz_thompson",)
+
+    def variances(self, y: DomainVariables, conservative: bool) -> Variance:
+        single = self.joint.diagonal()
+        form = 1 - np.outer(single, single) / self.joint
+        np.fill_diagonal(form, 0)
+        # The form is a sum of squares if each term off the diagonal has a square to complete it.
+        owed = np.abs(form).sum(axis=1)
+        diagonal = -form.sum(axis=1) if self.is_fixed else 1 - single
+        is_raised = conservative and bool((diagonal < owed - 1e-9).any())
+        np.fill_diagonal(form, np.maximum(diagonal, owed) if is_raised else diagonal)
+        z = y.times(self.weights)
+        values = [(each := z.of_domain(d)) @ form @ each for d in range(y.pieces.domains)]
+        return Variance(np.array(values), "conservative" if is_raised else "unbiased")

@@ -1,0 +1,1 @@
+"""The ways to select units within strata. Internal."""

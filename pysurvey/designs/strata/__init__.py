@@ -1,0 +1,1 @@
+"""The rules that place a unit in a stratum. Internal."""

@@ -1,0 +1,1 @@
+"""`allocate`: a sample shared among given strata. Internal."""

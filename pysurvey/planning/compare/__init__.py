@@ -1,0 +1,1 @@
+"""`compare`, and what a design saves. Internal."""

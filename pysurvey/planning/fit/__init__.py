@@ -1,0 +1,1 @@
+"""Models of a study variable, fitted to a pilot. Internal."""

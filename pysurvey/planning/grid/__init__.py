@@ -1,0 +1,1 @@
+"""`stratify_grid` and `density_boundaries`. Internal."""

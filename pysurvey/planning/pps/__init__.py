@@ -1,0 +1,1 @@
+"""`pps`: probabilities proportional to size. Internal."""

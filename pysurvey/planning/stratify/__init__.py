@@ -1,0 +1,1 @@
+"""`stratify`: strata on one size measure. Internal."""

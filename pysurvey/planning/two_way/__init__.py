@@ -1,0 +1,1 @@
+"""`two_way`: control of rows and columns. Internal."""

@@ -1,0 +1,112 @@
+"""What to plot, as plain values. `plots` draws each of these, and needs matplotlib to do so."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from pysurvey.arrays import Bools, Floats, Ints
+from pysurvey.frames.labels import Label
+
+
+class Distribution(NamedTuple):
+    """A size measure cut into strata. `histogram` is edges and counts; `values` are units."""
+
+    name: str
+    boundaries: Floats
+    sizes: Ints
+    allocation: Floats
+    histogram: tuple[Floats, Ints] | None
+    values: Floats | None
+
+
+class Distributions(NamedTuple):
+    """A `Distribution` in each domain."""
+
+    labels: Sequence[Label]
+    parts: Sequence[Distribution]
+
+
+class Scatter(NamedTuple):
+    """Two size measures cut into a grid. `histogram` is the edges of each, and the counts.
+
+    `points` are the units' x and z, and whether each is in a take-all cell.
+    """
+
+    names: tuple[str, str]
+    boundaries: tuple[Floats, Floats]
+    histogram: tuple[Floats, Floats, Ints] | None
+    points: tuple[Floats, Floats, Bools] | None
+
+
+class Probabilities(NamedTuple):
+    """For each stratum, its units' sizes and their inclusion probabilities."""
+
+    name: str
+    labels: Sequence[Label]
+    sizes: Sequence[Floats]
+    probabilities: Sequence[Floats]
+
+
+class Shares(NamedTuple):
+    """The units and the sample of each stratum."""
+
+    labels: Sequence[Label]
+    sizes: Ints
+    allocation: Floats
+
+
+class GridCells(NamedTuple):
+    """The units and the sample of each cell, with a row for each band of the first variable."""
+
+    names: tuple[str, str]
+    boundaries: tuple[Floats, Floats]
+    sizes: Ints
+    allocation: Ints
+
+
+class Margin(NamedTuple):
+    """The rows or the columns of a table, with the least and the largest sample of each."""
+
+    name: str | None
+    labels: Sequence[Label]
+    least: Ints
+    most: Ints
+
+
+class CrossTable(NamedTuple):
+    """The units and the expected sample of each cell of a table."""
+
+    rows: Margin
+    columns: Margin
+    sizes: Ints
+    expected: Floats
+
+
+class Precisions(NamedTuple):
+    """A table with variable, cv and best_cv, and perhaps domain and limit_cv."""
+
+    table: pd.DataFrame
+
+
+class Lines(NamedTuple):
+    """A line for each method, from a table with method, strata and figure."""
+
+    table: pd.DataFrame
+    title: str
+    caption: str
+    label: str
+    from_zero: bool = False
+
+
+Picture = (
+    Distribution
+    | Distributions
+    | Scatter
+    | Probabilities
+    | Shares
+    | GridCells
+    | CrossTable
+    | Precisions
+    | Lines
+)

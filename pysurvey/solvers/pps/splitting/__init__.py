@@ -1,0 +1,1 @@
+"""The splitting procedure of Srivastava and Singh. Internal."""
