@@ -10,6 +10,8 @@ from pathlib import Path
 
 import pytest
 
+import pysurvey as ps
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MODULES = [
@@ -56,5 +58,6 @@ def test_the_links_of_a_page_lead_somewhere(page):
 @pytest.mark.parametrize("name", [name for name in MODULES if not name.startswith("pysurvey.r.")])
 def test_the_examples_of_the_docstrings_hold(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    result = doctest.testmod(import_module(name))
+    names = {"ps": ps, "firms": ps.read_frame("example:firms")}
+    result = doctest.testmod(import_module(name), extraglobs=names)
     assert (result.failed, result.attempted > 0) == (0, True)

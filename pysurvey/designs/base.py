@@ -426,8 +426,9 @@ class Design(storage.Record, ABC):
         """What a reader of any estimate from this sample must know."""
         strata, cautions = self._strata, []
         if (never := ((strata.sizes > 0) & (self._expected == 0)).nonzero()[0]).size:
+            units = plural(int(strata.sizes[never].sum()), "unit")
             cautions.append(
-                f"The estimates leave out {plural(int(strata.sizes[never].sum()), 'unit')} that the "
+                f"The estimates leave out {units} that the "
                 f"design never draws (stratum {listing(quoted(strata.labels[h]) for h in never)})."
             )
         kept = samples.kept_columns(sample)

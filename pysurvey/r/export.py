@@ -125,6 +125,6 @@ def _as_r(value: object) -> object:
     items = value if isinstance(value, list) else [value]
     if items and isinstance(items[0], str):
         return rinterface.StrSexpVector(items)
-    if items and isinstance(items[0], int):
-        return rinterface.IntSexpVector([int(item) for item in items])
+    if whole := [int(item) for item in items if isinstance(item, int)]:
+        return rinterface.IntSexpVector(whole)
     return rinterface.ListSexpVector([_as_r(item) for item in items])

@@ -42,7 +42,7 @@ def allocation_panel(picture: Shares) -> Panel:
         colours = np.where(counts == sizes, ACCENT, DARK)
         axes.barh(at - 0.19, 100 * sizes / sizes.sum(), 0.38, color=GREY)
         axes.barh(at + 0.19, 100 * counts / counts.sum(), 0.38, color=colours)
-        axes.set_yticks(at, [literal(picture.labels[h]) for h in shown])
+        axes.set_yticks(at, [literal(picture.labels[h]) for h in shown.tolist()])
         axes.set(xlabel="share (%)", ylabel="stratum", ylim=(len(shown) - 0.4, -0.6))
         for h, (count, size) in enumerate(zip(counts, sizes, strict=True)):
             text = f"{_count(count)} of {size:,}"
@@ -144,7 +144,7 @@ def _cells(
     if len(rows) <= _MOST_WRITTEN[0] and len(columns) <= _MOST_WRITTEN[1]:
         joint = " " if len(columns) <= 5 else "\n"
         for (i, j), size in np.ndenumerate(sizes):
-            text = f"{_count(counts[i, j])}{joint}of {size:,}" if size else "empty"
+            text = f"{_count(counts.item(i, j))}{joint}of {size:,}" if size else "empty"
             axes.text(j, i, text, ha="center", va="center", fontsize=8, color=INK if size else GREY)
     else:
         axes.figure.colorbar(image, ax=axes, label="units drawn", location="bottom", aspect=50)

@@ -15,7 +15,7 @@ from pysurvey.arrays import Floats, Ints
 
 # Told apart by readers who do not see all colours, and by lightness in print.
 DARK, LIGHT, ACCENT, GREY, INK = "#1f5f8b", "#9cc3de", "#e08a1e", "#b8bec4", "#22282e"
-AXES: tuple[Literal["x"], Literal["y"]] = ("x", "y")
+AXES: tuple[Literal["x", "y"], ...] = ("x", "y")
 WIDTH = 7.5  # Inches.
 
 

@@ -43,7 +43,8 @@ def test_every_version_and_kind_of_design_has_a_stored_file():
     assert versions == {f"v{number}" for number in range(1, storage.FORMAT_VERSION + 1)}
     with pytest.raises(KeyError):
         storage._record_type("looking for this loads every kind")
-    kinds = {kind for kind, record in storage._KINDS.items() if issubclass(record, ps.Design)}
+    ours = {k: r for k, r in storage._KINDS.items() if r.__module__.startswith("pysurvey.")}
+    kinds = {kind for kind, record in ours.items() if issubclass(record, ps.Design)}
     assert kinds == {ps.load_design(path).kind for path in STORED}
 
 

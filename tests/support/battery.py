@@ -20,10 +20,12 @@ def check_design(design, frame, study, tmp_path, draws=400):
 
 def check_probabilities(design, frame, study):
     single, joint = design.inclusion_probabilities(frame), design.joint_probabilities(frame)
-    assert single.sum() == pytest.approx(design.n)
+    assert single.sum() == pytest.approx(design._expected.sum())
+    assert abs(single.sum() - design.n) <= (1e-9 * design.n if design._selection.is_fixed else 0.5)
     np.testing.assert_allclose(np.diag(joint), single)
     np.testing.assert_allclose(joint, joint.T)
-    np.testing.assert_allclose(joint.sum(axis=1) - single, (design.n - 1) * single, atol=1e-10)
+    if design._selection.is_fixed:
+        np.testing.assert_allclose(joint.sum(axis=1) - single, (design.n - 1) * single, atol=1e-10)
     expanded = frame[study].to_numpy(float) / np.where(single > 0, single, np.inf)
     variance = expanded @ (joint - np.outer(single, single)) @ expanded
     slack = 1e-12 * expanded @ expanded
@@ -35,7 +37,7 @@ def check_frequencies(design, frame, draws):
     drawn = np.zeros((draws, len(frame)))
     for seed in range(draws):
         drawn[seed, design.draw(frame, rng=seed).index] = 1
-    assert (drawn.sum(axis=1) == design.n).all()
+    assert (drawn.sum(axis=1) == design.n).all() == design._selection.is_fixed
     counts, joint = drawn.T @ drawn, design.joint_probabilities(frame).clip(0, 1)
     assert binom.cdf(counts, draws, joint).min() > 1e-6
     assert binom.sf(counts - 1, draws, joint).min() > 1e-6
@@ -49,9 +51,11 @@ def check_storage(design, frame, study, tmp_path):
     sample = design.draw(frame, rng=1)
     assert loaded.draw(frame, rng=1).equals(sample)
     ps.write_sample(sample, tmp_path / "sample.csv")
-    stored = loaded.estimate(ps.read_frame(tmp_path / "sample.csv"), study)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The interval .* is too short", ps.SurveyWarning)
+        stored = loaded.estimate(ps.read_frame(tmp_path / "sample.csv"), study)
+        direct = design.estimate(sample, study).total_se
     assert stored.total == pytest.approx((sample[study] * sample["weight"]).sum())
-    direct = design.estimate(sample, study).total_se
     assert stored.total_se == pytest.approx(direct, nan_ok=True)
 
 

@@ -11,7 +11,7 @@ from pysurvey.arrays import Floats
 
 @dataclass(frozen=True)
 class PairSample(Drawn):
-    """Sen, Yates and Grundy's estimate if the sample size `is_fixed`; else Horvitz and Thompson's."""
+    """The Sen-Yates-Grundy estimate if the sample size `is_fixed`; else Horvitz-Thompson."""
 
     joint: Floats
     is_fixed: bool

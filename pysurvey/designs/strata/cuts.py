@@ -93,7 +93,7 @@ class Cuts(Rule):
         return [self.distribution(sizes, allocation, values)]
 
     def distribution(self, sizes: Ints, allocation: Floats, values: Floats | None) -> Distribution:
-        bars = self.histogram and (self.histogram.edges, self.histogram.counts)
+        bars = (self.histogram.edges, self.histogram.counts) if self.histogram else None
         return Distribution(self.by, self.boundaries, sizes, allocation, bars, values)
 
 

@@ -73,5 +73,5 @@ class Grid(Rule):
         if frame is not None:
             x, z = (numbers(frame, name) for name in self.by)
             points = x, z, (allocation == sizes)[self.place(frame)]
-        bars = found and (found.x_edges, found.z_edges, found.counts)
+        bars = (found.x_edges, found.z_edges, found.counts) if found else None
         return [Scatter(self.by, self.boundaries, bars, points)]

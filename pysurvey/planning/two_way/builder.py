@@ -273,4 +273,4 @@ def _controlled(
     expected = nearest(limits, measure / measure.max() * reachable_cells(limits, matrix))
     streams = (f"rounding/{k}" for k in itertools.count())
     mixture = decompose(expected, lambda count: Seed(0).uniforms(count, next(streams)))
-    return stored(mixture)
+    return dict(stored(mixture))

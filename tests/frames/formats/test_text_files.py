@@ -277,7 +277,7 @@ def test_two_stray_quotes_are_mentioned(read):
 def test_a_missing_file_gets_the_nearest_name(save, tmp_path):
     save("x\n1\n", "firms.csv")
     assert 'Did you mean "firms.csv"?' in refusal("stratify", tmp_path / "frims.csv", *DESIGN)
-    with pytest.raises(ps.SurveyError, match="Cannot read"):
+    with pytest.raises(ps.SurveyError, match="is a folder"):
         ps.read_frame(tmp_path)
 
 

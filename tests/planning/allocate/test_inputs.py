@@ -112,7 +112,7 @@ def test_an_existing_design_keeps_its_strata(firms, build, tmp_path):
     old, study = build(firms), ["sales", "payroll"]
     design = ps.allocate(firms, old, study, n=100)
     assert (design.n, design.id, design.sizes.tolist()) == (100, old.id, old.sizes.tolist())
-    labelled = firms.assign(h=old._place(Part(firms)))
+    labelled = firms.assign(h=pd.Index(old.table["stratum"]).get_indexer(old.stratum_of(firms)))
     certain = [3] if getattr(old, "certain", ()) else None
     expected = ps.allocate(labelled, "h", study, n=100, take_all=certain)
     assert design.allocation[old.sizes > 0].tolist() == expected.allocation.tolist()

@@ -164,10 +164,10 @@ def test_one_unit_in_each_stratum():
 
 def test_missing_answers_are_reweighted(frame):
     design = ps.pps(frame, "x", n=10)
-    sample = design.draw(frame, rng=1).assign(one=[np.nan] + [1.0] * 9)
+    sample = design.draw(frame, rng=1).assign(one=[np.nan] + [2.0] * 9)
     with pytest.warns(ps.SurveyWarning, match="reweighted"):
         result = design.estimate(sample, "one", missing="reweight")
-    assert result.total == pytest.approx(sample["weight"].sum())
+    assert result.total == pytest.approx(2 * sample["weight"].sum())
 
 
 def test_efficiency_against_sampling_with_replacement(frame):

@@ -45,6 +45,8 @@ def random_case(seed, most_units=16, most_strata=4):
         "costs": [rng.integers(1, 6, strata), rng.uniform(1, 4, strata)][rng.integers(2)].tolist(),
     }
     options |= {name: value for name, value in sometimes.items() if rng.random() < 0.3}
+    if "take_none" not in options:
+        options.pop("bias_penalty", None)
     target = {"cv": float(10 ** rng.uniform(-2.5, -0.3))}
     if rng.random() < 0.5:
         target = {"n": int(rng.integers(strata, size + 1))}
