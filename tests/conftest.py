@@ -24,9 +24,3 @@ def pytest_runtest_makereport(item, call):
         report.outcome = "failed"
         report.longrepr = f"This test must not be skipped here: {report.longrepr}"
     return report
-
-
-@pytest.fixture(autouse=True)
-def no_default_deadline(monkeypatch):
-    """A slow machine must not cut short a search that a test expects to finish."""
-    monkeypatch.setattr("pysurvey.solvers.allocation.bounds.DEFAULT_SECONDS", 3600.0)

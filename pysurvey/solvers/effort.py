@@ -16,13 +16,27 @@ PER_CALL, PER_NODE = 10_000, 30  # The Python and the NumPy around a kernel.
 PER_ARC_BUILT, PER_ARC_PRICED, PER_ARC_SCANNED = 12, 1.25, 0.5
 PER_LABEL_MOVE = 0.4
 _STEPS_PER_SECOND = 1e8
+_CLOSE_ENOUGH = 9.9e-4
 
 
 class Effort:
     """How much more a search may do: until the deadline or, with none, so many steps."""
 
-    def __init__(self, steps: float, deadline: float = math.inf) -> None:
+    def __init__(self, steps: float = SEARCH_STEPS, deadline: float = math.inf) -> None:
         self._steps, self._deadline, self.done = steps, deadline, 0.0
+
+    @classmethod
+    def of(cls, time_limit: float | None) -> "Effort":
+        return cls() if time_limit is None else cls(deadline=time.monotonic() + time_limit)
+
+    @property
+    def enough(self) -> float:
+        """The gap that an allocation settles for if a proof is hard. A deadline asks for one."""
+        return _CLOSE_ENOUGH if self._deadline == math.inf else 0.0
+
+    def seconds(self) -> float:
+        """Until the deadline, for a solver that cannot count its own steps."""
+        return max(self._deadline - time.monotonic(), 1e-3)
 
     def charge(self, steps: float) -> None:
         """Count one operation."""

@@ -14,7 +14,7 @@ from pysurvey.planning.allocate.bounds import bounds
 from pysurvey.planning.allocate.criteria import CRITERIA, Allocator, Goal
 from pysurvey.planning.allocate.strata import from_frame
 from pysurvey.planning.allocate.tables import from_arrays, from_table
-from pysurvey.solvers.allocation.bounds import Patience
+from pysurvey.solvers.effort import Effort
 
 PerStratum = float | str | Sequence[float] | Mapping[Any, float]
 
@@ -83,7 +83,7 @@ def allocate(
         An existing design passes on its own.
     time_limit
         Search for a proof of the optimum for up to so many seconds. By default a hard search
-        ends at a gap under 0.1%, or after about 10 seconds.
+        ends at a gap under 0.1%, or after a fixed amount of work (about 10 seconds).
 
     Returns
     -------
@@ -174,5 +174,5 @@ def checked_goal(
         )
     if not variables and criterion not in ("proportional", "equal"):
         raise SurveyError(f"{asked} needs study variables. Name their columns with study=.")
-    patience = Patience.of(None if time_limit is None else real("time_limit", time_limit, 0))
-    return Goal(criterion=criterion, target=target, patience=patience, **given)
+    effort = Effort.of(None if time_limit is None else real("time_limit", time_limit, 0))
+    return Goal(criterion=criterion, target=target, effort=effort, **given)

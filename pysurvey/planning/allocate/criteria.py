@@ -15,10 +15,11 @@ from pysurvey.planning.allocate.strata import Spread
 from pysurvey.planning.allocate.tables import leading
 from pysurvey.report.wording import percent
 from pysurvey.solvers.allocation import generalized_variance, neyman
-from pysurvey.solvers.allocation.bounds import LIMIT, Box, Patience, meets
+from pysurvey.solvers.allocation.bounds import LIMIT, Box, meets
 from pysurvey.solvers.allocation.determinant import least_determinant
 from pysurvey.solvers.allocation.neyman import ROUNDING, Allocation
 from pysurvey.solvers.allocation.quota import Quota
+from pysurvey.solvers.effort import Effort
 
 CRITERIA = (
     "generalized_variance",
@@ -40,7 +41,7 @@ class Goal:
 
     criterion: str
     target: Target
-    patience: Patience
+    effort: Effort
     method: str = "optimal"
     cv: Any = None
     domain_cv: Any = None
@@ -82,7 +83,7 @@ class Allocator:
         if self.goal.target.kind == "cv":
             from pysurvey.solvers.allocation.bethel import least_cost
 
-            counts, gap, binds = least_cost(self.scaled_to_limits(), self.box, self.goal.patience)
+            counts, gap, binds = least_cost(self.scaled_to_limits(), self.box, self.goal.effort)
             return Found(counts, gap, binds)
         if criterion == "neyman":
             return Found(*self._best_for(self.a[0]))
@@ -208,7 +209,7 @@ class Allocator:
         if len(self.spread.study) == 1:
             counts, gap = self._best_for(self.a[0])
         else:
-            counts, gap = least_determinant(matrices, box, budget, self.goal.patience)
+            counts, gap = least_determinant(matrices, box, budget, self.goal.effort)
         value, shares = float(generalized_variance.value(matrices, counts, box.sizes)), None
         if self.goal.method == "aoyama":
             shares = generalized_variance.aoyama_shares(matrices, box.costs)
@@ -227,8 +228,8 @@ class Allocator:
         )
         errors, best = self._errors(found.counts), []
         for j, a in enumerate(self.a):
-            effort = 0.3 / len(self.spread.study) if j < len(self.spread.study) else 0.002
-            counts = neyman.for_budget(a, lower, upper, costs, budget, sizes, effort).counts
+            depth = 0.3 / len(self.spread.study) if j < len(self.spread.study) else 0.002
+            counts = neyman.for_budget(a, lower, upper, costs, budget, sizes, depth).counts
             best.append(math.sqrt(neyman.variance(a, counts, sizes)))
         several = len(self.spread.domains) > 1
         return Precision(

@@ -1,7 +1,6 @@
 """`stratify` with study variables: choose the cuts and the allocation for all of them."""
 
 import math
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -24,11 +23,12 @@ from pysurvey.planning.allocate.builder import checked_goal
 from pysurvey.planning.allocate.criteria import Allocator, Found, Goal, check_regular
 from pysurvey.planning.allocate.strata import Spread, columns_of
 from pysurvey.planning.stratify.request import MOST_STRATA
-from pysurvey.solvers.allocation.bounds import Patience, meets
+from pysurvey.solvers.allocation.bounds import meets
 from pysurvey.solvers.allocation.neyman import variance
 from pysurvey.solvers.cuts import multivariate
 from pysurvey.solvers.cuts.problem import roundest
 from pysurvey.solvers.cuts.ranges import Ranges
+from pysurvey.solvers.effort import CANDIDATE_STEPS, Effort
 
 MOST_VARIABLES = 30
 _MOST_CLASSES, _MOST_ENTRIES = 100_000, 2_000_000
@@ -109,14 +109,12 @@ def _searched(
     """Find the cuts, and allocate again from the strata's own moments."""
     if goal.target.kind == "n":
         plan, proven = multivariate.least_determinant(
-            ranges, start, int(goal.target.value), goal.patience
+            ranges, start, int(goal.target.value), goal.effort
         )
     else:
-        plan, fewest = multivariate.least_size(ranges, start, goal.patience)
-    patience = Patience.of(None)._replace(
-        deadline=max(goal.patience.deadline, time.monotonic() + 0.2)
-    )
-    last = allocator(plan.edges, replace(goal, method="search", patience=patience))
+        plan, fewest = multivariate.least_size(ranges, start, goal.effort)
+    effort = Effort(max(goal.effort.left(), CANDIDATE_STEPS))
+    last = allocator(plan.edges, replace(goal, method="search", effort=effort))
     found = last.solve()
     if goal.target.kind == "n":
         proven |= found.log_determinant == -math.inf

@@ -18,9 +18,10 @@ from scipy.sparse.csgraph import connected_components
 from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.progress import announce
 from pysurvey.solvers.allocation import neyman
-from pysurvey.solvers.allocation.bounds import LIMIT, Box, Patience, cheapest_counts, meets
+from pysurvey.solvers.allocation.bounds import LIMIT, Box, meets
 from pysurvey.solvers.allocation.covering import Margin, beam, programme
-from pysurvey.solvers.allocation.neyman import shortfall
+from pysurvey.solvers.allocation.neyman import at_prices, shortfall
+from pysurvey.solvers.effort import Effort
 
 _REACH = 60  # The search moves no stratum further than this from the relaxation.
 _EASY_UNITS, _EASY_STRATA = 120, 36  # So few undecided are worth a try at a proof, at any gap.
@@ -35,21 +36,21 @@ class Answer(NamedTuple):
     binds: Bools
 
 
-def least_cost(a: Floats, box: Box, patience: Patience) -> Answer:
+def least_cost(a: Floats, box: Box, effort: Effort) -> Answer:
     """The upper bounds must meet every limit."""
     wide = (a > 0).mean(axis=1) > 0.5
     narrow = a * ~wide[:, None]
     # If the overall limits are slack, the domains are separate problems, which are far easier.
     if wide.any() and len(_independent(narrow, box)) > 1:
-        found = _least_cost(a, box, patience._replace(deadline=0.0))
+        found = _least_cost(a, box, Effort(0))
         if not found.binds[wide].any():
-            found = _least_cost(narrow, box, patience)
+            found = _least_cost(narrow, box, effort)
             if meets(a, found.counts, box.sizes).all():
                 return found
-    return _least_cost(a, box, patience)
+    return _least_cost(a, box, effort)
 
 
-def _least_cost(a: Floats, box: Box, patience: Patience) -> Answer:
+def _least_cost(a: Floats, box: Box, effort: Effort) -> Answer:
     grain = neyman.cost_grain(box.costs)
     box = box._replace(costs=np.round(box.costs / grain) if grain else box.costs / box.costs.mean())
     counts, binds = box.lower.copy(), np.zeros(len(a), bool)
@@ -66,19 +67,19 @@ def _least_cost(a: Floats, box: Box, patience: Patience) -> Answer:
         return doubt / (cost - doubt)
 
     def worth_more(part: _Search) -> bool:
-        undecided = patience.left > 0 and part.doubt > 0 and not part.exhausted
-        return undecided and (gap() > patience.enough or part.is_easy)
+        undecided = not effort.is_spent() and part.doubt > 0 and not part.exhausted
+        return undecided and (gap() > effort.enough or part.is_easy)
 
-    effort, searches = 1, [part for part, _ in parts]
-    for part in filter(lambda part: part.doubt and patience.left, searches):
-        part.look_around(effort)
+    breadth, searches = 1, [part for part, _ in parts]
+    for part in filter(lambda part: part.doubt and not effort.is_spent(), searches):
+        part.look_around(breadth, effort)
     while any(map(worth_more, searches)):
         announce(f"Allocating: within {gap():.3%} of the least cost")
         for part in filter(worth_more, searches):
-            part.look_around(4 * effort)
+            part.look_around(4 * breadth, effort)
         for part in filter(worth_more, searches):
-            part.branch(effort, patience)
-        effort *= 2
+            part.branch(breadth, effort)
+        breadth *= 2
     return Answer(counts, gap(), binds)
 
 
@@ -129,29 +130,29 @@ class _Search:
         margin = self._margin(_EASY_UNITS)
         return margin.complete and len(np.unique(margin.strata)) <= _EASY_STRATA
 
-    def look_around(self, effort: int) -> None:
-        """A beam through the margin, wider with more effort."""
+    def look_around(self, breadth: int, effort: Effort) -> None:
+        """A beam through the margin, of a width in proportion to `breadth`."""
         margin = self._margin(100 + 4 * len(self.a))
-        width = min(4000 * effort, 100_000) // len(self.a) + 20
+        width = min(4000 * breadth, 100_000) // len(self.a) + 20
         prices = self.prices + 0.1 * self.prices.mean()
         for weight in (1.3, 2.0, 4.0):
             if self.doubt:
-                self._consider(beam(margin, self.counts, weight * prices, width))
+                self._consider(beam(margin, self.counts, weight * prices, width, effort))
 
-    def branch(self, effort: int, patience: Patience) -> None:
-        """Branch and bound, on more of the margin and for longer with more effort."""
+    def branch(self, breadth: int, effort: Effort) -> None:
+        """Branch and bound, on more of the margin and for longer with more `breadth`."""
         self.tried_proof |= (easy := self.is_easy)
-        margin = self._margin(_EASY_UNITS if easy else effort * (20 + 2 * len(self.a)))
+        margin = self._margin(_EASY_UNITS if easy else breadth * (20 + 2 * len(self.a)))
         rejected: list[Ints] = []
         for _ in range(5):
-            found = programme(margin, rejected, _NODES * effort, max(patience.left, 1e-3))
+            found = programme(margin, rejected, _NODES * breadth, effort)
             if found.counts is None or self._consider(found.counts):
                 break
             rejected.append(found.counts)  # It passed only by the solver's tolerance.
         if margin.complete:
             least = min(float(self.box.costs @ margin.base) + found.bound, self.cost)
             self.bound = max(self.bound, least)
-        self.exhausted = found.finished and (margin.complete or effort > _REACH * len(self.counts))
+        self.exhausted = found.finished and (margin.complete or breadth > _REACH * len(self.counts))
 
     def _consider(self, counts: Ints | None) -> bool:
         """Keep an allocation if it is the cheapest so far. Say if it meets the limits."""
@@ -195,7 +196,7 @@ def _needed(a: Floats, box: Box) -> Ints:
 
 def _priced(a: Floats, box: Box, prices: Floats) -> tuple[Ints, float]:
     """The minimiser of cost plus priced variances, and the lower bound that it proves."""
-    counts = cheapest_counts(prices @ a, box.costs, box.lower, box.upper)
+    counts = at_prices(prices @ a, box.costs, box.lower, box.upper)
     return counts, float(box.costs @ counts + prices @ (a @ shortfall(counts, box.sizes) - LIMIT))
 
 

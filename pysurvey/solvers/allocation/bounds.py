@@ -1,6 +1,5 @@
-"""What the searches for several variables share: the bounds, and when to stop."""
+"""The bounds on an allocation for several variables, and the test of its limits."""
 
-import time
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +7,6 @@ import numpy as np
 from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.solvers.allocation.neyman import ROUNDING, shortfall
 
-DEFAULT_SECONDS = 10.0
-CLOSE_ENOUGH = 9.9e-4
 LIMIT = 1 + ROUNDING
 
 
@@ -28,29 +25,6 @@ class Box(NamedTuple):
         return np.minimum(np.maximum(counts, self.lower), self.upper).astype(np.int64)
 
 
-class Patience(NamedTuple):
-    """A search stops at the `deadline`. If a proof is hard, it settles for a gap of `enough`."""
-
-    deadline: float
-    enough: float
-
-    @classmethod
-    def of(cls, time_limit: float | None) -> "Patience":
-        if time_limit is None:
-            return cls(time.monotonic() + DEFAULT_SECONDS, CLOSE_ENOUGH)
-        return cls(time.monotonic() + time_limit, 0.0)
-
-    @property
-    def left(self) -> float:
-        return max(self.deadline - time.monotonic(), 0.0)
-
-
 def meets(a: Floats, counts: Ints, sizes: Ints) -> Bools:
     """Which limits an allocation meets, for rows of `a` that are scaled to a limit of 1."""
     return a @ shortfall(counts, sizes) <= LIMIT
-
-
-def cheapest_counts(a: Floats, prices: Floats | float, lower: Ints | int, upper: Ints) -> Ints:
-    """The whole numbers within the bounds that minimise a / n + price * n, entry by entry."""
-    counts = np.floor(0.5 + np.sqrt(0.25 + a / prices))
-    return np.minimum(np.maximum(counts, lower), upper).astype(np.int64)

@@ -16,6 +16,7 @@ import numpy as np
 from scipy import optimize, sparse
 
 from pysurvey.arrays import Bools, Floats, Ints
+from pysurvey.solvers.effort import Effort
 
 _STANDARD_OUTPUT = 1
 _redirecting = threading.Lock()
@@ -41,11 +42,12 @@ class Margin(NamedTuple):
         return self.base + np.bincount(self.strata[taken], minlength=len(self.base))
 
 
-def beam(margin: Margin, start: Ints, prices: Floats, width: int) -> Ints | None:
+def beam(margin: Margin, start: Ints, prices: Floats, width: int, effort: Effort) -> Ints | None:
     """Reverse one unit of `start` after another, and keep the `width` most promising choices.
 
     Promise is the cost plus what is still needed at these `prices`.
     """
+    effort.charge(len(margin.strata) * (4000 + width * (len(prices) + 30) / 2))
     taken = margin.places <= start[margin.strata]
     signs = np.where(taken, -1.0, 1.0)
     needs = (margin.needed - margin.gains @ taken)[None] * prices
@@ -79,7 +81,7 @@ class Outcome(NamedTuple):
     finished: bool
 
 
-def programme(margin: Margin, rejected: list[Ints], nodes: int, seconds: float) -> Outcome:
+def programme(margin: Margin, rejected: list[Ints], nodes: int, effort: Effort) -> Outcome:
     """Search with HiGHS, for a choice that exceeds each `rejected` one in some stratum.
 
     The whole-number variables are the strata's sums of units. Branching on those is far quicker
@@ -101,6 +103,13 @@ def programme(margin: Margin, rejected: list[Ints], nodes: int, seconds: float) 
         [[sums, -sparse.eye_array(len(served))], [sparse.csr_array(rows), None]]
     )
     low = np.r_[np.zeros(len(served)), needed / scale, np.ones(len(rejected))]
+    # HiGHS can stop after so many nodes. Its work before the first cannot be cut short.
+    root, node = 50_000 * matrix.nnz, 2 * matrix.nnz * len(served)
+    is_allowed = effort.allows(root)
+    effort.charge(root)
+    if not is_allowed:
+        return Outcome(None, 0.0, False)
+    nodes = int(np.clip(effort.left() / node, 1, nodes))
     with _redirecting, _filtered_output():
         found = optimize.milp(
             np.r_[np.zeros(units), margin.costs[first]],
@@ -110,10 +119,11 @@ def programme(margin: Margin, rejected: list[Ints], nodes: int, seconds: float) 
             options={
                 "mip_rel_gap": 0,
                 "node_limit": nodes,
-                "time_limit": seconds,
+                "time_limit": effort.seconds(),
                 "presolve": False,
             },
         )
+    effort.charge(node * (found.mip_node_count or (0 if found.status in (0, 2) else nodes)))
     if found.x is None:
         return Outcome(None, math.inf if found.status == 2 else 0.0, found.status == 2)
     counts = margin.base.copy()

@@ -8,23 +8,24 @@ import numpy as np
 from pysurvey.arrays import Floats, Ints
 from pysurvey.progress import announce
 from pysurvey.solvers.allocation import generalized_variance, neyman
-from pysurvey.solvers.allocation.bounds import Box, Patience
+from pysurvey.solvers.allocation.bounds import Box
 from pysurvey.solvers.allocation.determinant_bound import Bound, lower_bound
 from pysurvey.solvers.allocation.neyman import Allocation
+from pysurvey.solvers.effort import Effort
 
 _TIE = 1e-10  # Logarithms of determinants that are closer than this count as equal.
 _LISTED_ENTRIES = 30_000  # A box is listed whole if its matrices have no more entries than this.
 
 
-def least_determinant(matrices: Floats, box: Box, budget: float, patience: Patience) -> Allocation:
+def least_determinant(matrices: Floats, box: Box, budget: float, effort: Effort) -> Allocation:
     """With costs of 1, the budget is n and is spent exactly. The gap is that of det V."""
     costs, budget = neyman.in_grains(box.costs, budget)
-    search = _Search(matrices, box._replace(costs=costs), budget)
+    search = _Search(matrices, box._replace(costs=costs), budget, effort)
     small = np.log10(box.upper - box.lower + 1).sum() < 7
     tries = 300 // len(matrices)  # Branching seldom closes a gap among many strata.
-    while search.open and patience.left:
-        allowed = tries if search.gap <= patience.enough else 5 * tries + 2
-        if patience.enough and not small and search.branched >= allowed:
+    while search.open and not effort.is_spent():
+        allowed = tries if search.gap <= effort.enough else 5 * tries + 2
+        if effort.enough and not small and search.branched >= allowed:
             break
         announce(f"Allocating: within {search.gap:.3%} of the least determinant")
         search.branch()
@@ -34,8 +35,8 @@ def least_determinant(matrices: Floats, box: Box, budget: float, patience: Patie
 class _Search:
     """The best allocation so far, and the boxes that may hold a better one, by their bounds."""
 
-    def __init__(self, matrices: Floats, box: Box, budget: float) -> None:
-        self.matrices, self.box, self.budget = matrices, box, budget
+    def __init__(self, matrices: Floats, box: Box, budget: float, effort: Effort) -> None:
+        self.matrices, self.box, self.budget, self.effort = matrices, box, budget, effort
         self.counts, self.least = box.lower, math.inf
         self.boxes: list[tuple[float, int, Box, Bound]] = []
         self.branched = 0
@@ -85,8 +86,10 @@ class _Search:
             return
         box = box._replace(upper=box.clip(box.lower + np.floor(spare / box.costs)))
         known = max(known, float(generalized_variance.value(self.matrices, box.upper, box.sizes)))
+        self.effort.charge(_LISTED_ENTRIES)
         if known >= self.least - _TIE or self._listed(box):
             return
+        self.effort.charge(1e6 + 5000 * len(self.matrices) + 75 * self.matrices.size)
         v = generalized_variance.covariance(self.matrices, neyman.shortfall(self.counts, box.sizes))
         a = generalized_variance.tangent(self.matrices, v)
         counts, value = generalized_variance.descend(self.matrices, box, self.budget, a)

@@ -18,9 +18,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pysurvey.arrays import Floats, Ints
-from pysurvey.solvers.allocation.bounds import Box, cheapest_counts
+from pysurvey.solvers.allocation.bounds import Box
 from pysurvey.solvers.allocation.generalized_variance import covariance, log_determinant, whitener
-from pysurvey.solvers.allocation.neyman import real_for_budget, shortfall
+from pysurvey.solvers.allocation.neyman import at_prices, real_for_budget, shortfall
 
 _HOPELESS = 0.05  # A few splits do not mend a bound that is this far off.
 
@@ -75,7 +75,7 @@ class _Priced:
         vectors = self.vectors.transpose(1, 0, 2).reshape(self.roots.shape[1], -1)
 
         def at(price: float) -> float:
-            counts = cheapest_counts(self.roots, price * costs, lower, upper)
+            counts = at_prices(self.roots, price * costs, lower, upper)
             least = self.roots * shortfall(counts, sizes) + price * costs * counts
             return (
                 np.linalg.eigvalsh((vectors * least.ravel()) @ vectors.T)[0] - price * self.budget
@@ -145,15 +145,15 @@ class _Priced:
             # What the floor adds to any V in the range is at most what it adds to the least V.
             lift = max(self.floor - roots[0], 0) * np.eye(len(roots))
             least = np.maximum(self.flat @ np.linalg.inv(self._covariance(low) + lift).ravel(), 0)
-            raised = cheapest_counts(least * (1 - 1e-12), prices, low, high)
-            lowered = cheapest_counts(np.maximum(most, 0) * (1 + 1e-12), prices, raised, high)
+            raised = at_prices(least * (1 - 1e-12), prices, low, high)
+            lowered = at_prices(np.maximum(most, 0) * (1 + 1e-12), prices, raised, high)
             if (raised - low + high - lowered).sum() <= 1e-3 * (high - low).sum():
                 break
             low, high = raised, lowered
         # From the top corner, the logarithm rises at least as steeply as it does at the bottom.
         floored = np.maximum(roots, self.floor)
         top = np.log(floored).sum() + (roots / floored - 1).sum()
-        counts = cheapest_counts(least, prices, low, high)
+        counts = at_prices(least, prices, low, high)
         rise = least @ (1 / counts - 1 / high)
         return Bound(float(top + rise + prices @ counts - price * self.budget), low, high)
 

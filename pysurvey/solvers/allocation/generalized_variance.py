@@ -95,7 +95,7 @@ def descend(matrices: Floats, box: Box, budget: float, a: Floats) -> tuple[Ints,
             n = min(int(budget), box.upper.sum())
             step = neyman.for_size(a, box.lower, box.upper, n)
         else:
-            step = neyman.for_budget(a, *box[1:], budget, effort=0.005).counts
+            step = neyman.for_budget(a, *box[1:], budget, depth=0.005).counts
         reached = float(value(matrices, step, box.sizes))
         if reached > least - neyman.ROUNDING:
             break

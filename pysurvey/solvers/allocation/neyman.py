@@ -14,7 +14,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -24,12 +24,28 @@ ROUNDING = 1e-12  # Relative differences below this are rounding error.
 _MOST_STATES = 3_000_000  # Over all steps of the knapsack. Past it, the answer has a gap.
 _STEP_STATES = 500  # A step takes at least as long as this many states.
 
+Number = TypeVar("Number", float, Floats)
+
 
 class Allocation(NamedTuple):
     """Whole numbers n_h, and a proven bound on value / optimum - 1."""
 
     counts: Ints
     gap: float = 0.0
+
+
+def whole_size(worth: Number, lower: Number | Ints | int, upper: Number | Ints) -> Number:
+    """The whole number within the bounds that minimises worth / n + n.
+
+    It is the first n with n (n + 1) > worth, past which one more unit does not pay. The kernels
+    compile this same function for single numbers.
+    """
+    return np.minimum(np.maximum(np.floor(0.5 + np.sqrt(0.25 + worth)), lower), upper)
+
+
+def at_prices(a: Floats, prices: Floats | float, lower: Ints | int, upper: Ints) -> Ints:
+    """The whole numbers within the bounds that minimise a / n + price * n, entry by entry."""
+    return whole_size(a / prices, lower, upper).astype(np.int64)
 
 
 def for_size(a: Floats, lower: Ints, upper: Ints, n: int) -> Ints:
@@ -52,16 +68,16 @@ def for_budget(
     costs: Floats,
     budget: float,
     sizes: Ints | None = None,
-    effort: float = 1.0,
+    depth: float = 1.0,
 ) -> Allocation:
     """The least V with sum c_h n_h <= budget. With no `sizes`, V is sum a_h / n_h.
 
-    `effort` scales the work that the knapsack may take.
+    `depth` scales the work that the knapsack may take.
     """
     costs, budget = in_grains(costs, min(budget, float(costs @ upper)))
     problem = _Problem(a, costs, lower, np.where(a > 0, upper, lower), sizes)
     start = problem.on_path(problem.scale_for_budget(budget))
-    return _knapsack(problem, start, budget, 1, 0.0, effort)
+    return _knapsack(problem, start, budget, 1, 0.0, depth)
 
 
 def for_variance(
@@ -153,8 +169,8 @@ class _Problem:
 
     def on_path(self, scale: float) -> Ints:
         """Take every unit whose gain per cost is at least 1 / scale^2."""
-        counts = np.floor(0.5 + np.hypot(0.5, scale * self.shares))
-        return np.minimum(np.maximum(counts, self.lower), self.upper).astype(np.int64)
+        worth = np.minimum(scale * self.shares, 1e100) ** 2
+        return whole_size(worth, self.lower, self.upper).astype(np.int64)
 
     def moves(self, counts: Ints, step: int) -> Iterator[tuple[int, float]]:
         """(stratum, change in V) of each unit to add (step 1) or drop (-1), the best first."""
@@ -187,7 +203,7 @@ class _Move(NamedTuple):
 
 
 def _knapsack(
-    problem: _Problem, counts: Ints, limit: float, spend: int, grain: float, effort: float
+    problem: _Problem, counts: Ints, limit: float, spend: int, grain: float, depth: float
 ) -> Allocation:
     """`spend` is 1 if the cost is limited and -1 if V is. Values are multiples of `grain`."""
 
@@ -211,7 +227,7 @@ def _knapsack(
             break
     value, use = measure()
     queues = moves(spend), moves(-spend)
-    chosen, bound = _best_moves(value, use - limit, queues, grain, effort)
+    chosen, bound = _best_moves(value, use - limit, queues, grain, depth)
     for move in chosen:
         counts[move.stratum] += move.step
     if bound is None:
@@ -224,7 +240,7 @@ def _best_moves(
     excess: float,
     queues: tuple[Iterator[_Move], Iterator[_Move]],
     grain: float,
-    effort: float,
+    depth: float,
 ) -> tuple[list[_Move], float | None]:
     """The best subset of moves that spend (the first queue) and that save, taken in turns.
 
@@ -241,7 +257,7 @@ def _best_moves(
         bounds = np.where(excesses > 0, over, values + excesses * (gain or 0.0))
         alive = np.flatnonzero(bounds < best * (1 - ROUNDING) - grain * (1 - 1e-6))
         work += max(len(alive), _STEP_STATES)
-        if not alive.size or work > effort * _MOST_STATES:
+        if not alive.size or work > depth * _MOST_STATES:
             break
         side = len(history) % 2 if all(heads) else int(heads[0] is None)
         move, heads[side] = heads[side], next(queues[side], None)

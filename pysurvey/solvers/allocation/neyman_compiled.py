@@ -1,12 +1,15 @@
-"""Free whole-number samples for the sheet of `rules`, quick enough for the inside of a search."""
+"""Whole-number Neyman allocation on the sheet of `shares`, for the inside of a search.
+
+This is a second copy of `neyman.for_size`, kept for speed. A search allocates to millions of
+candidates: for 6 to 16 strata this takes 0.2 to 0.4 microseconds, and the NumPy one about 80.
+All copies round by `neyman.whole_size`.
+"""
 
 import math
 
-import numpy as np
-
 from pysurvey.arrays import Floats
 from pysurvey.compiled import inner, kernel
-from pysurvey.solvers.allocation import shares
+from pysurvey.solvers.allocation import neyman, shares
 from pysurvey.solvers.allocation.shares import (
     LEAST,
     PRICE,
@@ -21,13 +24,15 @@ from pysurvey.solvers.allocation.shares import (
     variance_with,
 )
 
+whole_size = inner(neyman.whole_size)
+
 
 @kernel
 def allocate_freely(sheet: Floats, rule: Rule, target: float) -> int:
     """The best whole samples if prices are equal, and good ones if they are not.
 
-    At any price mu of variance, the first k with k (k + 1) >= WEIGHT^2 / mu in each stratum is
-    the best allocation of its own size, and adding or removing units greedily keeps it so.
+    At any price of a unit, `whole_size` in each stratum is the best allocation of its own size,
+    and adding or removing units greedily keeps it so.
     """
     for h in range(len(sheet)):
         size = sheet[h, WHOLE] = sheet[h, SIZE]
@@ -45,8 +50,8 @@ def allocate_freely(sheet: Floats, rule: Rule, target: float) -> int:
         return shares.UNDERSPENT
     scale = _continuous_scale(sheet, rule.for_cv, target)
     for h in range(len(sheet)):
-        k = np.ceil(math.sqrt(0.25 + (scale * sheet[h, WEIGHT]) ** 2) - 0.5)
-        sheet[h, WHOLE] = min(max(k, sheet[h, LEAST]), sheet[h, SIZE])
+        worth = (scale * sheet[h, WEIGHT]) ** 2
+        sheet[h, WHOLE] = whole_size(worth, sheet[h, LEAST], sheet[h, SIZE])
     # First reach the target, and then use up the slack.
     towards = 1 if rule.for_cv else -1
     while _misses(sheet, rule.for_cv, target):

@@ -11,6 +11,7 @@ import math
 
 from pysurvey.arrays import Floats, Ints
 from pysurvey.compiled import inner, kernel
+from pysurvey.solvers.allocation.neyman_compiled import whole_size
 from pysurvey.solvers.cuts.sums import SIGNAL, mean_of, noise_of, scatter_of, size_of
 
 # Columns of `terms`, one row for each stratum.
@@ -41,13 +42,10 @@ def variance_at(arcs: Floats, a: int, k: float) -> float:
 
 @inner
 def best_size(arcs: Floats, a: int, price: float) -> float:
-    """The first k with k (k + 1) >= SCALE / price, in range: one more unit no longer pays."""
+    """The sample at which one more unit no longer pays."""
     if arcs[a, SCALE] == 0:
         return arcs[a, LEAST]
-    ratio = arcs[a, SCALE] / (price * arcs[a, COST])
-    if ratio >= arcs[a, MOST] ** 2:
-        return arcs[a, MOST]
-    return min(max(float(math.ceil(math.sqrt(ratio + 0.25) - 0.5)), arcs[a, LEAST]), arcs[a, MOST])
+    return whole_size(arcs[a, SCALE] / (price * arcs[a, COST]), arcs[a, LEAST], arcs[a, MOST])
 
 
 @inner

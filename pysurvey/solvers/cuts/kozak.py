@@ -146,9 +146,9 @@ def _walk(
     moves, iterations, still = [np.append(cuts, [0, 0])[None]], 0, 0
     while still < settings.max_still and iterations < settings.max_iterations:
         rows = min(settings.max_iterations - iterations, _STRETCH)
-        trace, patience = np.empty((rows, len(cuts) + 2), np.int64), (still, settings.max_still)
+        trace, effort = np.empty((rows, len(cuts) + 2), np.int64), (still, settings.max_still)
         made, kept, still = local_search.walk(
-            *judge, cuts, settings.ranking, state, settings.max_step, patience, trace
+            *judge, cuts, settings.ranking, state, settings.max_step, effort, trace
         )
         trace[:kept, -1] += iterations
         moves.append(trace[:kept].copy())

@@ -53,16 +53,16 @@ def walk(
     ranking: int,
     state: Words,
     max_step: int,
-    patience: tuple[int, int],
+    effort: tuple[int, int],
     trace: Ints,
 ) -> tuple[int, int, int]:
     """Kozak (2004): move one cut at random, and keep the move if it improves the design.
 
-    `patience` is the failures in a row so far, and the number that ends the walk. It also ends
+    `effort` is the failures in a row so far, and the number that ends the walk. It also ends
     after as many iterations as `trace` has rows. There it lists the moves kept: the cuts, the
     step and the iteration. Returns the iterations made, the moves kept and the failures in a row.
     """
-    current, (still, max_still) = score(table, sheet, terms, cuts), patience
+    current, (still, max_still) = score(table, sheet, terms, cuts), effort
     iteration = kept = 0
     while iteration < len(trace) and still < max_still:
         iteration, still = iteration + 1, still + 1

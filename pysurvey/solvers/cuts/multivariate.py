@@ -14,8 +14,10 @@ import numpy as np
 from pysurvey.arrays import Floats, Ints
 from pysurvey.progress import announce
 from pysurvey.solvers.allocation import generalized_variance, neyman
-from pysurvey.solvers.allocation.bounds import Box, Patience, cheapest_counts
+from pysurvey.solvers.allocation.bounds import Box
+from pysurvey.solvers.allocation.neyman import at_prices
 from pysurvey.solvers.cuts.ranges import Paths, Ranges, least_priced_cost, summed
+from pysurvey.solvers.effort import Effort
 
 _GRID = 300
 _MOST_LISTED = 20_000_000  # Covariances, over all designs.
@@ -36,7 +38,7 @@ class Plan(NamedTuple):
         return int(self.counts.sum())
 
 
-def least_determinant(ranges: Ranges, start: Ints, n: int, patience: Patience) -> tuple[Plan, bool]:
+def least_determinant(ranges: Ranges, start: Ints, n: int, effort: Effort) -> tuple[Plan, bool]:
     """The best design found, and whether it is proven best. All pairs of variables matter."""
     width = ranges.means.shape[1]
 
@@ -65,11 +67,11 @@ def least_determinant(ranges: Ranges, start: Ints, n: int, patience: Patience) -
     for prices in (np.eye(width).ravel(), *(np.diag(row).ravel() for row in np.eye(width)[:8])):
         plan = settled(start, prices)._replace(prices=prices)
         for factor in (1, 1, 1, 1, 0.5, 2):
-            edges = paths.cheapest(factor * _per_unit(ranges, plan))[0]
+            edges = paths.cheapest(factor * _per_unit(ranges, plan), effort)[0]
             plan = plans[tuple(edges)] = settled(edges, plan.prices)
-        if not patience.left:
+        if effort.is_spent():
             break
-    search, best = _Local(ranges, score, patience), []
+    search, best = _Local(ranges, score, effort), []
     for plan in _diverse(ranges, sorted(plans.values(), key=lambda plan: plan.score)):
         for _ in range(2):
             plan = search.improved(plan._replace(prices=tangent(plan.edges, plan.counts)), n, 0.0)
@@ -77,7 +79,7 @@ def least_determinant(ranges: Ranges, start: Ints, n: int, patience: Patience) -
     return min(best, key=lambda plan: plan.score), False
 
 
-def least_size(ranges: Ranges, start: Ints, patience: Patience) -> tuple[Plan, int]:
+def least_size(ranges: Ranges, start: Ints, effort: Effort) -> tuple[Plan, int]:
     """The smallest sample found that keeps each variance within 1, and a lower bound on its n."""
     from pysurvey.solvers.allocation.bethel import least_cost
 
@@ -85,7 +87,7 @@ def least_size(ranges: Ranges, start: Ints, patience: Patience) -> tuple[Plan, i
         return variances.max(axis=-1)
 
     def settled(edges: Ints, prices: Floats) -> Plan:
-        counts = least_cost(ranges.of(edges)[1].T, _box(ranges, edges), Patience(0.0, 1.0)).counts
+        counts = least_cost(ranges.of(edges)[1].T, _box(ranges, edges), Effort(0)).counts
         return Plan(float(score(ranges.covariances(edges, counts))), edges, counts, prices)
 
     def order(plan: Plan) -> tuple[int, float]:
@@ -99,11 +101,11 @@ def least_size(ranges: Ranges, start: Ints, patience: Patience) -> tuple[Plan, i
             plan = min(found, settled(found.edges, found.prices), key=order)
         return plan
 
-    search, fewest = _Local(ranges, score, patience), ranges.strata * ranges.min_sample
+    search, fewest = _Local(ranges, score, effort), ranges.strata * ranges.min_sample
     market = _Market(ranges)
     best = settled(start, market.prices)
     for _ in range(2):  # The second grid is dense about the best cuts.
-        found = market.settle(best.edges, patience)
+        found = market.settle(best.edges, effort)
         plans = sorted((settled(edges, market.prices) for edges in found), key=order)
         best = min([best, *map(shrunk, _diverse(ranges, plans))], key=order)
     while listed := best.n > fewest and _listed(ranges, best.n - 1, score):
@@ -175,7 +177,7 @@ class _Market:
         self.sizes, self.variances = [float(ranges.below[-1])], [np.zeros(width)]  # A census.
         self.prices = np.full(width, math.sqrt(ranges.below[-1]) / width)
 
-    def settle(self, about: Ints, patience: Patience) -> list[Ints]:
+    def settle(self, about: Ints, effort: Effort) -> list[Ints]:
         """Adjust the prices on a grid of cuts. Returns the edges of the last paths."""
         from scipy.optimize import linprog
 
@@ -183,7 +185,7 @@ class _Market:
         paths, found = Paths(self.ranges, grid, grid), []
         prices, bound = self.prices, -math.inf
         for _ in range(80):
-            edges, counts, cost = paths.cheapest(prices)
+            edges, counts, cost = paths.cheapest(prices, effort)
             if cost - prices.sum() > bound:
                 self.prices, bound = prices, cost - prices.sum()
             found.append(tuple(edges))
@@ -191,7 +193,7 @@ class _Market:
             self.variances.append(np.minimum(self.ranges.covariances(edges, counts), 1e9))
             rows = np.transpose(self.variances)
             mix = linprog(self.sizes, rows, np.ones(len(rows)), np.ones((1, rows.shape[1])), [1])
-            if not mix.success or mix.fun - bound < 0.01 + 1e-6 * bound or not patience.left:
+            if not mix.success or mix.fun - bound < 0.01 + 1e-6 * bound or effort.is_spent():
                 break
             prices = 0.4 * self.prices + 0.6 * np.maximum(-mix.ineqlin.marginals, 0)
         return [np.array(edges) for edges in list(dict.fromkeys(reversed(found)))[:8]]
@@ -200,8 +202,8 @@ class _Market:
 class _Local:
     """Try many nearby designs at once, and move to the best, until none is better."""
 
-    def __init__(self, ranges: Ranges, score: Score, patience: Patience) -> None:
-        self.ranges, self.score, self.patience = ranges, score, patience
+    def __init__(self, ranges: Ranges, score: Score, effort: Effort) -> None:
+        self.ranges, self.score, self.effort = ranges, score, effort
         self.random = np.random.RandomState(0)  # NumPy freezes this stream.
         self.tries = int(np.clip(200_000 // (ranges.strata * ranges.scatter.shape[1]), 50, 800))
 
@@ -209,11 +211,12 @@ class _Local:
         """A design of at most n units. With `unrest`, the prices move too."""
         idle = 0
         for _ in range(150):
-            if idle > 4 + self.ranges.strata or not self.patience.left:
+            if idle > 4 + self.ranges.strata or self.effort.is_spent():
                 break
             announce(f"Choosing cuts: trying designs of {n:,} units")
             edges = self._near(plan.edges)
             sizes, entries = self.ranges.of(edges)
+            self.effort.charge(20 * sizes.size + 7 * entries.size)
             prices = plan.prices + 1e-3 * unrest * plan.prices.max() + 1e-100 * unrest
             prices = prices * np.exp(unrest * self._noise(len(edges), len(prices), 1e-3, 2))
             a = np.maximum(np.einsum("bhf,bf->bh", entries, prices), 0)
@@ -249,7 +252,7 @@ class _Local:
         cheap, dear = np.full((len(a), 1), -110.0), np.zeros((len(a), 1))
         for _ in range(12 + int(n).bit_length()):
             middle = (cheap + dear) / 2
-            counts = cheapest_counts(a, np.exp(middle), self.ranges.min_sample, sizes)
+            counts = at_prices(a, np.exp(middle), self.ranges.min_sample, sizes)
             over = counts @ np.ones((a.shape[1], 1), np.int64) > n
             cheap, dear = np.where(over, middle, cheap), np.where(over, dear, middle)
-        return cheapest_counts(a, np.exp(dear), self.ranges.min_sample, sizes)
+        return at_prices(a, np.exp(dear), self.ranges.min_sample, sizes)

@@ -6,12 +6,14 @@ design is a sum over its strata. The best cuts are then a shortest path.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pysurvey.arrays import Floats, Ints
-from pysurvey.solvers.allocation.bounds import cheapest_counts
+from pysurvey.solvers.allocation.neyman import at_prices
+from pysurvey.solvers.effort import Effort
+from pysurvey.solvers.shortest_path import reach, shortest_path
 
 _TABLE_ENTRIES = 4_000_000
 
@@ -39,7 +41,7 @@ class Ranges:
         return np.append(0, np.cumsum(self.counts))
 
     @cached_property
-    def _sums(self) -> tuple[Any, Any]:
+    def _sums(self) -> tuple[NDArray[np.longdouble], NDArray[np.longdouble]]:
         """Running sums about the median, in the widest floats that the machine has."""
         centred = self.means.astype(np.longdouble) - np.median(self.means, axis=0)
         first = self.counts[:, None] * centred
@@ -122,31 +124,23 @@ class Paths:
 
     def _costs(self, prices: Floats) -> tuple[Floats, Ints]:
         a, least = np.maximum(self.entries @ prices, 0), self.ranges.min_sample
-        counts = cheapest_counts(a, 1.0, least, np.maximum(self.sizes, least))
+        counts = at_prices(a, 1.0, least, np.maximum(self.sizes, least))
         left = np.maximum(self.sizes - counts, 0) / np.maximum(self.sizes, 1)
         costs, samples = np.full((2, len(self.low), len(self.low)), np.inf)
         costs[self.arcs], samples[self.arcs] = a * left / counts + counts, counts
         return costs, samples
 
-    def _reach(self, costs: Floats, start: int) -> list[Floats]:
-        """The least cost of each cell from `start`, by the number of strata on the way."""
-        layers = [np.where(np.arange(len(costs)) == start, 0.0, np.inf)]
-        for _ in range(self.ranges.strata):
-            layers.append((layers[-1][:, None] + costs).min(axis=0))
-        return layers
-
-    def cheapest(self, prices: Floats) -> tuple[Ints, Ints, float]:
+    def cheapest(self, prices: Floats, effort: Effort) -> tuple[Ints, Ints, float]:
         """The edges, allocation and cost of the shortest path."""
         costs, samples = self._costs(prices)
-        layers, cells = self._reach(costs, 0), [len(costs) - 1]
-        for layer in layers[-2::-1]:
-            cells.insert(0, int(np.argmin(layer + costs[:, cells[0]])))
-        return self.low[cells], samples[cells[:-1], cells[1:]].astype(np.int64), layers[-1][-1]
+        effort.charge((self.entries.size + self.ranges.strata * costs.size) / 3)
+        cells, cost = shortest_path([costs] * self.ranges.strata)
+        return self.low[cells], samples[cells[:-1], cells[1:]].astype(np.int64), cost
 
     def through(self, prices: Floats) -> Floats:
         """The least cost of a path through each cell."""
-        costs, _ = self._costs(prices)
-        forward, backward = self._reach(costs, 0), self._reach(costs.T, len(costs) - 1)
+        costs, strata = self._costs(prices)[0], self.ranges.strata
+        forward, backward = reach([costs] * strata, 0), reach([costs.T] * strata, -1)
         return (np.array(forward) + np.array(backward[::-1])).min(axis=0)
 
 

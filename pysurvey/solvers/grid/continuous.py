@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 from pysurvey.arrays import Floats, Ints
 from pysurvey.solvers.grid import rules
 from pysurvey.solvers.grid.density import Cuts, Field
+from pysurvey.solvers.shortest_path import shortest_path
 
 NO_MASS = 1e-14  # A smaller probability is rounding error.
 _BETTER = 1 - 1e-9
@@ -126,19 +127,12 @@ class _Search:
         upper = np.triu_indices(len(lattice))
         terms = self.objective.terms(running[:, upper[1]] - running[:, upper[0]])
         prices = np.sqrt(self.objective.costs.T if axis else self.objective.costs)
-        arcs = np.full((len(lattice), len(lattice)), np.inf)
-        least, origins = np.append(0, arcs[0, 1:]), []
-        for price in prices:
-            arcs[upper] = terms @ price
+        arcs = np.full((len(prices), len(lattice), len(lattice)), np.inf)
+        for band, price in zip(arcs, prices, strict=True):
+            band[upper] = terms @ price
             # A tie goes to the grid without an empty band.
-            np.fill_diagonal(arcs, (1 - _BETTER) * arcs[0, -1])
-            paths = least[:, None] + arcs
-            least = paths.min(axis=0)
-            origins.append(paths.argmin(axis=0))
-        path = [len(lattice) - 1]
-        for origin in origins[:0:-1]:
-            path.append(origin[path[-1]])
-        found = lattice[path[:0:-1]]
+            np.fill_diagonal(band, (1 - _BETTER) * band[0, -1])
+        found = lattice[shortest_path(list(arcs))[0][1:-1]]
         return (cuts[0], found) if axis else (found, cuts[1])
 
     def alternate(self, cuts: Cuts, axis: int) -> Cuts:

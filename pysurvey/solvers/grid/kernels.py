@@ -18,6 +18,7 @@ import numpy as np
 
 from pysurvey.arrays import Floats, Ints
 from pysurvey.compiled import inner, kernel
+from pysurvey.solvers.allocation.neyman_compiled import whole_size
 
 # The sample of a cell is in proportion to N S / sqrt(cost), N S, N or 1.
 FREE, NEYMAN, PROPORTIONAL, EQUAL = range(4)
@@ -54,20 +55,13 @@ def _share(rule: int, size: float, spread: float, cost: float) -> float:
 
 
 @inner
-def _count(share: float, scale: float, floor: float, size: float) -> float:
-    """The first k with k (k + 1) > (scale share)^2, within the bounds."""
-    return min(max(np.floor(0.5 + math.sqrt(0.25 + (scale * share) ** 2)), floor), size)
-
-
-@inner
 def _variance(size: float, spread: float, count: float) -> float:
     return spread * (size - count) / max(count, 1.0)
 
 
 @inner
 def _priced(size: float, spread: float, floor: float, cost: float, price: float) -> float:
-    count = np.floor(0.5 + math.sqrt(0.25 + size * spread / (price * cost)))
-    count = min(max(count, floor), size)
+    count = whole_size(size * spread / (price * cost), floor, size)
     return _variance(size, spread, count) + price * cost * count
 
 
@@ -105,7 +99,8 @@ def _approach(
     for turn in range(80):
         free_cost = free_variance = 0.0
         for h in range(cells):
-            count = work[COUNT, h] = _count(work[SHARE, h], scale, work[FLOOR, h], work[SIZE, h])
+            worth = (scale * work[SHARE, h]) ** 2
+            count = work[COUNT, h] = whole_size(worth, work[FLOOR, h], work[SIZE, h])
             if work[FLOOR, h] < count < work[SIZE, h]:
                 free_cost += work[COST, h] * count
                 free_variance += work[SIZE, h] * work[SPREAD, h] / count
@@ -130,7 +125,8 @@ def allocate(work: Floats, terms: Terms, scale: float) -> tuple[float, float, fl
     """Set the counts. Returns the key, the price of cost, and the scale to start from next time.
 
     Units are taken in the order of share^2 / (k (k + 1)). The scale comes near the target, and
-    single units reach it.
+    single units reach it. Unlike `neyman`, this starts from the last grid's scale, and knows the
+    fixed rules: 0.2 to 0.3 microseconds for 6 to 16 cells, against about 80.
     """
     cells, limit, least, cheapest = work.shape[1], terms.limit, 0.0, np.inf
     for h in range(cells):
@@ -240,7 +236,9 @@ def _arc(bands: Floats, c: int, d: int, k: int, terms: Terms, price: float, scal
             spread = _spread(size, first, second, bands[d, h, 3] - bands[c, h, 3], terms.ddof)
             floor, cost = terms.floors[h, k], terms.costs[h, k]
             if scale:
-                count = _count(_share(terms.rule, size, spread, cost), scale, floor, size)
+                count = whole_size(
+                    (scale * _share(terms.rule, size, spread, cost)) ** 2, floor, size
+                )
                 total += _variance(size, spread, count) + price * cost * count
             else:
                 total += _priced(size, spread, floor, cost, price)
@@ -269,7 +267,10 @@ class Paths(NamedTuple):
 def programme(
     table: Floats, edges: Ints, terms: Terms, price: float, scale: float, ceiling: float, on: Paths
 ) -> None:
-    """With the cuts of x fixed, the shortest paths along z. Those over `ceiling` may be missed."""
+    """With the cuts of x fixed, the shortest paths along z. Those over `ceiling` may be missed.
+
+    Unlike `shortest_path`, this prices an arc only when it may still matter.
+    """
     bands, ahead, onward = on.bands, on.ahead, on.onward
     _set_bands(table, edges, bands)
     top, last = len(bands) - 1, terms.costs.shape[1] - 1
