@@ -11,10 +11,10 @@ from pysurvey.designs.boundaries import BoundaryDesign, DomainDesign
 from pysurvey.errors import SurveyError, listing, plural, quoted, suggestion
 from pysurvey.frames.labels import per_label, positions, text
 from pysurvey.options import Target, fraction, positive, real, whole
-from pysurvey.planning.allocate.strata import Estimand, Spread
+from pysurvey.planning.allocate.summary import Estimand, Spread
 from pysurvey.planning.allocate.tables import by_stratum
 from pysurvey.planning.stratify.request import as_list
-from pysurvey.solvers.allocation.bounds import Box
+from pysurvey.solvers.allocation.box import Box
 from pysurvey.solvers.allocation.neyman import ROUNDING
 
 

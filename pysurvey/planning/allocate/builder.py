@@ -12,7 +12,7 @@ from pysurvey.errors import SurveyError, plural, quoted, warn
 from pysurvey.options import Target, choice, conventions, real
 from pysurvey.planning.allocate.bounds import bounds
 from pysurvey.planning.allocate.criteria import CRITERIA, Allocator, Goal
-from pysurvey.planning.allocate.strata import from_frame
+from pysurvey.planning.allocate.summary import from_frame
 from pysurvey.planning.allocate.tables import from_arrays, from_table
 from pysurvey.solvers.effort import Effort
 

@@ -11,11 +11,11 @@ from pysurvey.designs.allocated import AllocatedDesign, Precision
 from pysurvey.errors import SurveyError, listing, plural, quoted
 from pysurvey.options import Target, real
 from pysurvey.planning.allocate.bounds import check_target, cv_limits, named, variable_weights
-from pysurvey.planning.allocate.strata import Spread
+from pysurvey.planning.allocate.summary import Spread
 from pysurvey.planning.allocate.tables import leading
 from pysurvey.report.wording import percent
 from pysurvey.solvers.allocation import generalized_variance, neyman
-from pysurvey.solvers.allocation.bounds import LIMIT, Box, meets
+from pysurvey.solvers.allocation.box import LIMIT, Box, meets
 from pysurvey.solvers.allocation.determinant import least_determinant
 from pysurvey.solvers.allocation.neyman import ROUNDING, Allocation
 from pysurvey.solvers.allocation.quota import Quota

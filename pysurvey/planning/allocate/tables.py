@@ -15,7 +15,7 @@ from pysurvey.frames.columns import LARGEST_NUMBER, has_column, numbers, refuse_
 from pysurvey.frames.groups import Moments
 from pysurvey.frames.labels import Label, encode, in_order, per_label, text
 from pysurvey.frames.source import as_source
-from pysurvey.planning.allocate.strata import Domains, Spread, columns_of, names_of
+from pysurvey.planning.allocate.summary import Domains, Spread, columns_of, names_of
 from pysurvey.solvers.allocation.generalized_variance import correlation
 
 _LARGEST_STRATUM = 1e12

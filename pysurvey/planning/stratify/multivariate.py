@@ -21,9 +21,9 @@ from pysurvey.options import choice, conventions, whole
 from pysurvey.planning.allocate.bounds import bounds
 from pysurvey.planning.allocate.builder import checked_goal
 from pysurvey.planning.allocate.criteria import Allocator, Found, Goal, check_regular
-from pysurvey.planning.allocate.strata import Spread, columns_of
+from pysurvey.planning.allocate.summary import Spread, columns_of
 from pysurvey.planning.stratify.request import MOST_STRATA
-from pysurvey.solvers.allocation.bounds import meets
+from pysurvey.solvers.allocation.box import meets
 from pysurvey.solvers.allocation.neyman import variance
 from pysurvey.solvers.cuts import multivariate
 from pysurvey.solvers.cuts.problem import roundest

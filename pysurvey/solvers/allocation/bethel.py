@@ -18,7 +18,7 @@ from scipy.sparse.csgraph import connected_components
 from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.progress import announce
 from pysurvey.solvers.allocation import neyman
-from pysurvey.solvers.allocation.bounds import LIMIT, Box, meets
+from pysurvey.solvers.allocation.box import LIMIT, Box, meets
 from pysurvey.solvers.allocation.covering import Margin, beam, programme
 from pysurvey.solvers.allocation.neyman import at_prices, shortfall
 from pysurvey.solvers.effort import Effort

@@ -8,7 +8,7 @@ import numpy as np
 from pysurvey.arrays import Floats, Ints
 from pysurvey.progress import announce
 from pysurvey.solvers.allocation import generalized_variance, neyman
-from pysurvey.solvers.allocation.bounds import Box
+from pysurvey.solvers.allocation.box import Box
 from pysurvey.solvers.allocation.determinant_bound import Bound, lower_bound
 from pysurvey.solvers.allocation.neyman import Allocation
 from pysurvey.solvers.effort import Effort

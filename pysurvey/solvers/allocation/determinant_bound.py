@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pysurvey.arrays import Floats, Ints
-from pysurvey.solvers.allocation.bounds import Box
+from pysurvey.solvers.allocation.box import Box
 from pysurvey.solvers.allocation.generalized_variance import covariance, log_determinant, whitener
 from pysurvey.solvers.allocation.neyman import at_prices, real_for_budget, shortfall
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from pysurvey.arrays import Floats, Ints
 from pysurvey.solvers.allocation import neyman
-from pysurvey.solvers.allocation.bounds import Box
+from pysurvey.solvers.allocation.box import Box
 
 SINGULAR = 1e-12  # A correlation matrix with an eigenvalue below this has no inverse.
 

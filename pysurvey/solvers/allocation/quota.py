@@ -13,7 +13,7 @@ import numpy as np
 
 from pysurvey.arrays import Floats, Ints
 from pysurvey.solvers.allocation import neyman
-from pysurvey.solvers.allocation.bounds import Box
+from pysurvey.solvers.allocation.box import Box
 
 _MOST_WORK = 2_000_000  # Strata times the sample sizes that are tried one by one.
 

@@ -14,7 +14,7 @@ import numpy as np
 from pysurvey.arrays import Floats, Ints
 from pysurvey.progress import announce
 from pysurvey.solvers.allocation import generalized_variance, neyman
-from pysurvey.solvers.allocation.bounds import Box
+from pysurvey.solvers.allocation.box import Box
 from pysurvey.solvers.allocation.neyman import at_prices
 from pysurvey.solvers.cuts.ranges import Paths, Ranges, least_priced_cost, summed
 from pysurvey.solvers.effort import Effort

@@ -1,6 +1,6 @@
 """Best paths through the graph of `arcs`: at a price for each unit, or for each exact cost.
 
-`shortest_path` takes a matrix of all pairs of nodes. This graph is a list of the arcs that may still
+`shortest_path` takes a matrix of all pairs of nodes. This graph lists only the arcs that may
 matter: in a large case 0.7 million of 36 million pairs, at the same 20 ns or so for each. `fill`
 allocates along a path in 4 to 8 microseconds, where `neyman` takes about 80.
 """

@@ -11,7 +11,7 @@ from pysurvey.arrays import Floats, Ints
 from pysurvey.models.two_variables import GridModel
 from pysurvey.options import Target
 from pysurvey.solvers.allocation import neyman
-from pysurvey.solvers.allocation.bounds import Box
+from pysurvey.solvers.allocation.box import Box
 from pysurvey.solvers.allocation.quota import Quota
 from pysurvey.solvers.grid import kernels, rules
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from pysurvey.solvers.allocation import bethel, covering, determinant, generalized_variance
-from pysurvey.solvers.allocation.bounds import Box
+from pysurvey.solvers.allocation.box import Box
 from pysurvey.solvers.allocation.determinant_bound import lower_bound
 from pysurvey.solvers.effort import Effort
 
