@@ -3,21 +3,23 @@
 import math
 from collections.abc import Sequence
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import TypeVar, cast
 
 from pysurvey.errors import SurveyError, listing, quoted, suggestion
 
+Word = TypeVar("Word", bound=str)
 
-def choice(name: str, value: Any, choices: Sequence[str]) -> str:
+
+def choice(name: str, value: object, choices: Sequence[Word]) -> Word:
     if not isinstance(value, str) or value not in choices:
         raise SurveyError(
             f"{name}={quoted(value)} is not known.{suggestion(value, choices)} "
             f"Choose from {listing(map(quoted, choices), 12)}."
         )
-    return value
+    return next(each for each in choices if each == value)
 
 
-def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+def real(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """A finite number from `low` to `high`."""
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         shown = quoted(value) if isinstance(value, str) else value
@@ -28,19 +30,19 @@ def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) 
     return float(value)
 
 
-def positive(name: str, value: Any, high: float = math.inf) -> float:
+def positive(name: str, value: object, high: float = math.inf) -> float:
     if real(name, value) <= 0:
         raise SurveyError(f"{name}={value} is not positive. Give a value above 0.")
     return real(name, value, 0, high)
 
 
-def whole(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
+def whole(name: str, value: object, low: int = 1, high: float = math.inf) -> int:
     if not real(name, value, low, high).is_integer():
         raise SurveyError(f"{name}={value} is not a whole number. Round it.")
-    return int(value)
+    return int(cast(float, value))
 
 
-def fraction(name: str, value: Any) -> float:
+def fraction(name: str, value: object) -> float:
     """A number strictly between 0 and 1, which may be written as "2%"."""
     if isinstance(value, str):
         text = value.strip()
@@ -61,32 +63,9 @@ def fraction(name: str, value: Any) -> float:
 
 
 def conventions(
-    convention: Any, min_per_stratum: Any = None, most: float = math.inf
+    convention: object, min_per_stratum: object = None, most: float = math.inf
 ) -> tuple[int, int]:
     """What a variance's divisor is short of N_h, and the least sample of a stratum."""
     ddof = int(choice("convention", convention, ("default", "r")) == "default")
     least = ddof + 1 if min_per_stratum is None else min_per_stratum
     return ddof, whole("min_per_stratum", least, 1, most)
-
-
-class Target(NamedTuple):
-    """What a design must reach: a "cv" at the least cost, or the least CV for "n" or "budget"."""
-
-    kind: str
-    value: float
-
-    @classmethod
-    def from_options(cls, **options: Any) -> "Target":
-        """From keywords among cv, n and budget, of which exactly one is not None."""
-        given = [kind for kind, value in options.items() if value is not None]
-        if len(given) != 1:
-            found = f"{' and '.join(given)} were given" if given else "none was given"
-            raise SurveyError(f"Give exactly one target of {', '.join(options)}: {found}.")
-        kind = given[0]
-        check = {"cv": fraction, "n": whole, "budget": positive}[kind]
-        return cls(kind, check(kind, options[kind]))
-
-    def __str__(self) -> str:
-        if self.kind == "cv":
-            return f"a CV of {100 * self.value:.6g}%"
-        return f"n = {self.value:,}" if self.kind == "n" else f"a budget of {self.value:,.12g}"

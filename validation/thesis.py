@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from scipy import stats
 
 import pysurvey as ps
+from pysurvey.planning.grid.options import GridAllocation
 
 
 class Variable(NamedTuple):
@@ -45,7 +46,7 @@ class SetUp:
     x: Variable
     z: Variable
     slopes: tuple[float, float]
-    allocation: str
+    allocation: GridAllocation
     rule: str | None = None
     noise: float = 0.0
     noise_powers: tuple[float, float] = (0, 0)

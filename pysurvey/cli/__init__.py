@@ -13,6 +13,7 @@ from typing import Annotated
 import typer
 
 from pysurvey._version import __version__
+from pysurvey.cli.help import GroupedCommand
 from pysurvey.cli.running import as_command
 
 COMMANDS = ("stratify", "compare", "grid", "two-way", "allocate", "pps", "draw", "estimate")
@@ -47,7 +48,8 @@ def build_app() -> typer.Typer:
     )
     for command in COMMANDS:
         name = command.replace("-", "_")
-        app.command(command)(as_command(getattr(import_module(f"{__name__}.{name}"), name)))
+        function = getattr(import_module(f"{__name__}.{name}"), name)
+        app.command(command, cls=GroupedCommand)(as_command(function))
     return app
 
 

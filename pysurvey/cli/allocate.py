@@ -17,7 +17,7 @@ Texts = list[str] | None
 
 
 @dataclass(frozen=True)
-class Aim:
+class TargetOptions:
     n: Annotated[int | None, option("The sample size.", "N")] = None
     budget: Annotated[float | None, option("Or the most that the sample may cost.", "COST")] = None
     cv: Annotated[Text, option("Or CV limits: 2% for all, or y1=2%,y2=5%.", "CV")] = None
@@ -73,13 +73,18 @@ def allocate(
     sizes: Annotated[
         Text, option("FILE has a row for each stratum, and N_h here.", "COLUMN")
     ] = None,
-    aim: Aim,
+    target: TargetOptions,
     bounds: Bounds,
     id: Id = None,
     outputs: Outputs,
     reading: ReadOptions,
 ) -> None:
-    """Allocate a sample to strata for several variables."""
+    """Allocate a sample to strata for several variables.
+
+    \b
+      pysurvey allocate example:firms --stratum region --study sales,employees \\
+          --n 500
+    """
     outputs.check(file, design)
     if bool(stratum) == (design is not None):
         raise SurveyError(
@@ -96,7 +101,7 @@ def allocate(
         existing or (columns[0] if len(columns) == 1 else columns),
         _names(study, frame.columns),
         **given(domains=_names(domains, frame.columns), sizes=sizes, id=id),
-        **aim.options(),
+        **target.options(),
         **bounds.options(frame.columns),
     )
     outputs.deliver(result, frame if sizes is None else None)

@@ -1,7 +1,7 @@
 """The options that `stratify` and `compare` share."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -20,7 +20,7 @@ Text = str | None
 
 
 @dataclass(frozen=True)
-class Targets:
+class TargetOptions:
     cv: Annotated[Text, option("The CV to reach: 0.02, 2%, or North=2%,South=3%.", "CV")] = None
     n: Annotated[Text, option("Or the sample size.", "N")] = None
     budget: Annotated[Text, option("Or the budget, with --costs.", "AMOUNT")] = None
@@ -30,7 +30,7 @@ class Targets:
 
 
 @dataclass(frozen=True)
-class Assumptions:
+class AssumptionOptions:
     convention: Annotated[Text, option("r: divisor N and n_h >= 1, as R has it.", "r")] = None
     min_per_stratum: Annotated[int | None, option("The least n_h. Default: 2.", "N")] = None
     min_size: Annotated[int | None, option("The least N_h. Default: 2.", "N")] = None
@@ -88,7 +88,8 @@ class Assumptions:
     def _fitted(self, frame: Any, by: str, reading: ReadOptions) -> Any:
         if self.parameters is not None:
             raise SurveyError("--fit finds the model's parameters. Leave out --parameters.")
-        kind = choice("model", self.model or "loglinear", ("loglinear", "linear"))
+        kinds: tuple[Literal["loglinear", "linear"], ...] = ("loglinear", "linear")
+        kind = choice("model", self.model or "loglinear", kinds)
         pilot = frame if self.pilot is None else reading.read(self.pilot)
         return ps.fit_model(pilot, by, str(self.fit), kind=kind, weights=self.weights)
 

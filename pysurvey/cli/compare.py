@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import pysurvey as ps
-from pysurvey.cli.assumptions import Assumptions, Targets, Text
+from pysurvey.cli.assumptions import AssumptionOptions, TargetOptions, Text
 from pysurvey.cli.frames import open_frame
 from pysurvey.cli.outputs import Outputs
 from pysurvey.cli.parsing import File, Id, Json, given, option
@@ -21,7 +21,7 @@ def compare(
     *,
     by: Annotated[str, option("The column of sizes.", "COLUMN")],
     strata: Annotated[Text, option("As in 2-8 (the default), 3,5 or 2x3,3x4.", "LIST")] = None,
-    targets: Targets,
+    targets: TargetOptions,
     methods: Annotated[Text, option("The methods to run. Default: all.", "LIST")] = None,
     second: Annotated[Text, option("Show what a grid with this column gains.", "COLUMN")] = None,
     study: Annotated[Text, option("With --second: the study variable.", "COLUMN")] = None,
@@ -29,17 +29,21 @@ def compare(
     within: Annotated[Text, option("Stratify each label of this column apart.", "COLUMN")] = None,
     report: Annotated[Path | None, option("Write a report here, as HTML.", "FILE")] = None,
     json: Json = False,
-    assumptions: Assumptions,
+    assumptions: AssumptionOptions,
     reading: ReadOptions,
 ) -> None:
-    """Compare the methods over several numbers of strata."""
+    """Compare the methods over several numbers of strata.
+
+    \b
+      pysurvey compare example:counties --by population --strata 3-5 --cv 2%
+    """
     Outputs(report=report).check(file, assumptions.pilot)
     frame = open_frame(file, reading, id)
     result = ps.compare(
         frame,
         by,
         strata=None if strata is None else _counts(strata),
-        methods=None if methods is None else [name.strip() for name in methods.split(",")],
+        **given(methods=None if methods is None else [each.strip() for each in methods.split(",")]),
         **given(second=second, study=study, id=id, within=within),
         **targets.options(),
         **assumptions.options(frame, by, id, reading),

@@ -27,7 +27,11 @@ def draw(
     json: Json = False,
     reading: ReadOptions,
 ) -> None:
-    """Draw a sample with a saved design."""
+    """Draw a sample with a saved design.
+
+    \b
+      pysurvey draw design.json example:firms --out sample.csv --seed 1
+    """
     outputs = Outputs(sample=out, seed=seed, report=report, json=json)
     outputs.check(design_file, file)
     design = ps.load_design(design_file)

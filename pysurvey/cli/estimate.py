@@ -32,7 +32,11 @@ def estimate(
     json: Json = False,
     reading: ReadOptions,
 ) -> None:
-    """Estimate a total and a mean from a sample."""
+    """Estimate a total and a mean from a sample.
+
+    \b
+      pysurvey estimate design.json sample.csv --study sales --by region
+    """
     if reading.scheduler is not None:
         raise ps.SurveyError("A sample is read in memory, not on a cluster. Leave scheduler= out.")
     design = ps.load_design(design_file)

@@ -67,7 +67,12 @@ def grid(
     outputs: Outputs,
     reading: ReadOptions,
 ) -> None:
-    """Stratify on a grid of two variables."""
+    """Stratify on a grid of two variables.
+
+    \b
+      pysurvey grid example:firms --x turnover --z employees --strata 3x2 \\
+          --n 200 --study sales
+    """
     outputs.check(file, model.pilot)
     if strata is None and boundaries is None:
         raise SurveyError("Give the size of the grid, as in --strata 3x4.")

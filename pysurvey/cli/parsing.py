@@ -20,7 +20,9 @@ Id = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Seed = Annotated[
     int | None,
-    typer.Option("--seed", help="The seed of the draw. Without it, one is chosen and shown."),
+    typer.Option(
+        "--seed", metavar="SEED", help="The seed of the draw. Without it, one is chosen and shown."
+    ),
 ]
 
 

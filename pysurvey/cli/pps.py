@@ -5,7 +5,7 @@ from typing import Annotated
 import pysurvey as ps
 from pysurvey.cli.frames import open_frame
 from pysurvey.cli.outputs import Outputs
-from pysurvey.cli.parsing import File, Id, by_label, number, option
+from pysurvey.cli.parsing import File, Id, by_label, given, number, option
 from pysurvey.cli.reading import ReadOptions
 
 
@@ -13,7 +13,12 @@ def pps(
     file: File,
     *,
     by: Annotated[str, option("The size measure.", "COLUMN")],
-    n: Annotated[str, option("The sample size; with --within, of each stratum (A=5,B=8).", "SIZE")],
+    n: Annotated[
+        str | None, option("The sample size; with --within, of each stratum.", "SIZE")
+    ] = None,
+    per_stratum: Annotated[
+        str | None, option("With --within: that of each stratum, as 5 or A=5,B=8.", "SIZE")
+    ] = None,
     method: Annotated[
         str | None, option("sampford (the default), splitting or systematic.", "NAME")
     ] = None,
@@ -34,20 +39,25 @@ def pps(
     outputs: Outputs,
     reading: ReadOptions,
 ) -> None:
-    """Sample with probability proportional to size."""
+    """Sample with probability proportional to size.
+
+    \b
+      pysurvey pps example:firms --by turnover --within region --per-stratum 20
+    """
     outputs.check(file)
-    sample_size = by_label("n", n)
+    options = given(
+        n=by_label("n", n), per_stratum=by_label("per_stratum", per_stratum), method=method
+    )
     frame = open_frame(file, reading, id)
     design = ps.pps(
         frame,
         by,
-        n=sample_size,
-        method=method,
         level=None if level is None else number("level", level),
         split=None if split is None else split.split(","),
         within=within,
         order=order,
         study=study,
         id=id,
+        **options,
     )
     outputs.deliver(design, frame)

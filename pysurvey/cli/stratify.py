@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 import pysurvey as ps
-from pysurvey.cli.assumptions import Assumptions, Targets, Text
+from pysurvey.cli.assumptions import AssumptionOptions, TargetOptions, Text
 from pysurvey.cli.frames import open_frame
 from pysurvey.cli.outputs import Outputs
 from pysurvey.cli.parsing import File, Id, by_label, given, number_list, option
@@ -31,7 +31,7 @@ def stratify(
     *,
     by: Annotated[str, option("The column of sizes.", "COLUMN")],
     strata: Annotated[Text, option("The number of strata.", "L")] = None,
-    targets: Targets,
+    targets: TargetOptions,
     method: Annotated[
         Text, option("optimal (the default), cumrootf, geometric, sethi or kozak.", "METHOD")
     ] = None,
@@ -41,7 +41,7 @@ def stratify(
         Text, option("Stratify each label of this column by itself.", "COLUMN")
     ] = None,
     outputs: Outputs,
-    assumptions: Assumptions,
+    assumptions: AssumptionOptions,
     study: Annotated[
         list[str] | None, option("Choose the cuts for this column. Repeat for more.", "COLUMN")
     ] = None,
@@ -49,7 +49,12 @@ def stratify(
     controls: SearchControls,
     reading: ReadOptions,
 ) -> None:
-    """Find the best strata on one size measure."""
+    """Find the best strata on one size measure.
+
+    \b
+      pysurvey stratify example:firms --by turnover --strata 5 --cv 1% --id id \\
+          --save design.json --sample sample.csv
+    """
     outputs.check(file, assumptions.pilot)
     if study and assumptions.fit:
         raise ps.SurveyError(

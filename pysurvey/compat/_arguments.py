@@ -17,9 +17,10 @@ from pysurvey.models.one_variable import (
     RatioModel,
     SizeModel,
 )
-from pysurvey.options import Target, choice, fraction, positive, real, whole
-from pysurvey.solvers.allocation.shares import Rule
+from pysurvey.options import choice, fraction, positive, real, whole
+from pysurvey.solvers.allocation.shares import Sharing
 from pysurvey.solvers.cuts.problem import Problem, Summary, distinct, summarize
+from pysurvey.solvers.target import Target
 
 _MODEL_DEFAULTS: dict[str, dict[str, Any]] = {
     "none": {},
@@ -152,10 +153,10 @@ def _with_rounding_error(summary: Summary) -> Summary:
     return summary._replace(scatter=counts * error * harmless)
 
 
-def rule_of(args: Arguments) -> Rule:
+def rule_of(args: Arguments) -> Sharing:
     """The allocation rule, with R's own rounding."""
     q1, q2, q3 = args.alloc.values()
-    return Rule(q1, q2, q3, args.n is None, 0, args.takeall, args.takeall_adjust)
+    return Sharing(q1, q2, q3, args.n is None, 0, args.takeall, args.takeall_adjust)
 
 
 def stratify_keywords(args: Arguments) -> dict[str, Any]:

@@ -69,7 +69,7 @@ def numbered(prefix: str, rows: Any) -> dict[str, Any]:
     return {f"{prefix}{h}": column for h, column in enumerate(np.transpose(rows), 1)}
 
 
-def details(problem: Problem, judge: Judge, found: kozak.Found) -> dict[str, Any]:
+def details(problem: Problem, judge: Judge, found: kozak.Walks) -> dict[str, Any]:
     if not found.runs:
         places = range(1 - problem.take_none, len(problem.summary.counts))
         sets = np.array(list(combinations(places, len(found.cuts))), np.int64)

@@ -14,7 +14,7 @@ from pysurvey.arrays import Floats, Ints
 from pysurvey.compat._arguments import Arguments, stratify_keywords
 from pysurvey.errors import SurveyError, warn
 from pysurvey.solvers.cuts.prescribed import Shares
-from pysurvey.solvers.cuts.problem import Problem, Strata
+from pysurvey.solvers.cuts.problem import Problem, StratumMoments
 
 if TYPE_CHECKING:
     from pysurvey.designs.base import Design
@@ -163,13 +163,13 @@ class StrataResult(Precision):
         return failed + super().__repr__()
 
 
-def relative_error(problem: Problem, strata: Strata, samples: Ints | Floats) -> float:
+def relative_error(problem: Problem, strata: StratumMoments, samples: Ints | Floats) -> float:
     """The RRMSE. A stratum without variance adds none, even if it has no sample."""
     samples = np.where(strata.variances > 0, samples, strata.sizes)
     return math.sqrt(max(problem.mean_square_error(strata, samples), 0)) / problem.total(strata)
 
 
-def precision(problem: Problem, strata: Strata, shares: Shares) -> dict[str, Any]:
+def precision(problem: Problem, strata: StratumMoments, shares: Shares) -> dict[str, Any]:
     """The fields of `Precision`."""
     total, certain = problem.total(strata), problem.summary.certain_count
     if total == 0:

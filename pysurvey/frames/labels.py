@@ -6,8 +6,8 @@ Labels are matched by their text, so 7, 7.0 and "7" are one label, and "07" is a
 import json
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,11 @@ _LIKE_A_VALUE = re.compile(
     re.IGNORECASE,
 )
 _WHOLE_NUMBER = re.compile(r"0|-?[1-9][0-9]{0,14}")  # The same label as text and as a number.
+
+
+def is_list(value: object) -> TypeGuard[Collection[object]]:
+    """Whether an option holds several values. Text is one."""
+    return pd.api.types.is_list_like(value)
 
 
 def plain(value: Any) -> Label:
@@ -90,7 +95,7 @@ def encode(part: Part, name: str) -> tuple[Ints, tuple[Label, ...]]:
 def crossed(part: Part, by: Any, kept: Bools) -> tuple[str, tuple[Label, ...], Ints]:
     """The name of one column or of several crossed, and `encode` of its `kept` rows."""
     refuse_values(by, "by")
-    wanted = list(by) if pd.api.types.is_list_like(by) else [by]
+    wanted = list(by) if is_list(by) else [by]
     names = list(dict.fromkeys(find_column(part.rows.columns, name) for name in wanted))
     if not names:
         raise SurveyError("by= is an empty list. Name a column, or leave it out.")
@@ -149,7 +154,7 @@ def per_label(option: str, given: Any, labels: Sequence[Label]) -> list[Any]:
                 f"{option} has no value for {listing(map(quoted, lacking))}. Give one for each."
             )
         return [by_text[name] for name in names]
-    if not pd.api.types.is_list_like(given):
+    if not is_list(given):
         return [given] * len(labels)
     if len(given) != len(labels):
         raise SurveyError(

@@ -42,7 +42,6 @@ def write_sample(sample: pd.DataFrame, path: FilePath) -> None:
     Examples
     --------
     >>> import tempfile
-    >>> import pysurvey as ps
     >>> sample = pd.DataFrame({"id": ["007", "NA"], "inclusion_probability": [0.1, 1.0]})
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     ps.write_sample(sample, f"{folder}/sample.csv")

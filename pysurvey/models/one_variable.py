@@ -2,53 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
 from pysurvey.arrays import Floats
 from pysurvey.errors import SurveyError
+from pysurvey.models.base import Factors, Model, Population, Profile
 from pysurvey.options import positive, real
 
 
-class Population(NamedTuple):
-    """The mean and the variance (divisor N) of x over the whole frame."""
-
-    mean: float
-    variance: float
-
-
-class Profile(NamedTuple):
-    """For each x, the `signal` (monotone in x) and the `noise` (None if there is none)."""
-
-    signal: Floats
-    noise: Floats | None
-
-
-class Factors(NamedTuple):
-    """For each stratum, what turns a `Profile` into moments of Y.
-
-    A unit has E(Y) = mean * signal and Var(Y) = noise factor * noise. `certain` is the `mean`
-    of the certain units.
-    """
-
-    mean: Floats
-    noise: Floats
-    certain: float = 1.0
-
-
 @dataclass(frozen=True, kw_only=True)
-class SizeModel:
+class SizeModel(Model):
     """Y is x itself. `fit` describes the regression, if the model was fitted."""
+
+    _is_regular = True
 
     fit: str | None = field(default=None, compare=False, repr=False)
 
     def profile(self, x: Floats, population: Population) -> Profile:
         return Profile(x, None)
-
-    def factors(self, strata: int, take_none: bool) -> Factors:
-        """For so many sampled strata, after a take-none stratum if there is one."""
-        return Factors(np.ones(strata + take_none), np.ones(strata + take_none))
 
     def __str__(self) -> str:
         return "Y = x"
@@ -74,8 +46,27 @@ def _power(x: Floats, exponent: float, model: str) -> Floats:
 class LogLinearModel(SizeModel):
     """log Y = a + beta log x + e with Var(e) = sigma2, for a unit that survives; else Y = 0.
 
-    `survival` is one rate, or one for each sampled stratum from the smallest units up. The
-    intercept a does not affect a CV.
+    The intercept a does not affect a CV.
+
+    Parameters
+    ----------
+    beta, sigma2
+        The slope, and the variance of the error, on the scale of logarithms.
+    survival
+        One rate, or one for each sampled stratum from the smallest units up.
+    survival_take_none, survival_certain
+        The rates of the take-none stratum and of the certain units.
+    fit
+        In words, how the model was fitted. `fit_model` fills this in.
+
+    References
+    ----------
+    Baillargeon and Rivest (2009), A general algorithm for univariate stratification.
+
+    Examples
+    --------
+    >>> print(ps.LogLinearModel(beta=0.9, sigma2=0.04, survival=0.95))
+    log Y = a + 0.9 log x + e, Var(e) = 0.04, survival 0.95
     """
 
     beta: float = 1.0
@@ -112,7 +103,20 @@ class LogLinearModel(SizeModel):
 
 @dataclass(frozen=True, kw_only=True)
 class RatioModel(SizeModel):
-    """The heteroscedastic linear model: Y = beta x + e, with Var(e) = sigma2 x^gamma."""
+    """The heteroscedastic linear model: Y = beta x + e, with Var(e) = sigma2 x^gamma.
+
+    Parameters
+    ----------
+    beta, sigma2, gamma
+        The slope, above 0, and the factor and the power of x in the variance.
+    fit
+        In words, how the model was fitted. `fit_model` fills this in.
+
+    Examples
+    --------
+    >>> print(ps.RatioModel(beta=1.1, sigma2=0.05, gamma=2))
+    Y = 1.1 x + e, Var(e) = 0.05 x^2
+    """
 
     beta: float = 1.0
     sigma2: float = 0.0
@@ -133,7 +137,22 @@ class RatioModel(SizeModel):
 
 @dataclass(frozen=True, kw_only=True)
 class RandomReplacementModel(SizeModel):
-    """Y is the unit's own x, or with probability `epsilon` the x of a random unit."""
+    """Y is the unit's own x, or with probability `epsilon` the x of a random unit.
+
+    Parameters
+    ----------
+    epsilon
+        The share of units whose size on the frame says nothing about them.
+    fit
+        In words, where that share comes from.
+
+    Examples
+    --------
+    >>> print(ps.RandomReplacementModel(epsilon=0.02))
+    Y = x, or with probability 0.02 the x of a random unit
+    """
+
+    _needs_population = True
 
     epsilon: float = 0.0
 

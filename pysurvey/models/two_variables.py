@@ -1,6 +1,6 @@
 """Models of a study variable given two auxiliary ones: Y = c(x, z) + e, Var(e) = eta(x, z)."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,9 +9,10 @@ import numpy as np
 
 from pysurvey.arrays import Floats
 from pysurvey.errors import SurveyError, quoted
+from pysurvey.models.base import Model, Population, Profile
 from pysurvey.options import real
 
-Surface = Callable[[Any, Any], Any]
+Surface = Callable[[Any, Any], object]  # It may take arrays, or only numbers.
 LARGEST_VALUE = 1e120  # Sums of squares stay far from overflow.
 
 
@@ -61,7 +62,7 @@ def _name(function: Surface, default: str) -> str:
 
 
 @dataclass(frozen=True, kw_only=True)
-class GridModel(ABC):
+class GridModel(Model):
     """What the two models share: eta is `noise` x^a z^b, with `noise_powers` (a, b)."""
 
     noise: float | Surface = 0.0
@@ -84,6 +85,16 @@ class GridModel(ABC):
 
     @abstractmethod
     def _formula(self) -> str: ...
+
+    def profile(self, x: Floats, population: Population) -> Profile:
+        if not len(x):
+            return Profile(x, x)
+        z = np.zeros(len(x))
+        return Profile(self._signal(x, z), self._noise(x, z))
+
+    @property
+    def _uses_z(self) -> bool:
+        return bool(self.noise_powers[1])
 
     def _signal_slope(self, points: Sequence[Floats], axis: int, span: Floats) -> Floats:
         return _difference(self._signal, points, axis, span)
@@ -111,7 +122,9 @@ class GridModel(ABC):
         return f"Y = {self._formula()} + e, Var(e) = {noise}"
 
 
-def _difference(function: Surface, points: Sequence[Floats], axis: int, span: Floats) -> Floats:
+def _difference(
+    function: Callable[[Floats, Floats], Floats], points: Sequence[Floats], axis: int, span: Floats
+) -> Floats:
     """A central difference along `axis`, which stays within the `span` of that variable."""
     at = points[axis]
     step = 1e-5 * np.minimum(np.abs(at) + np.ptp(np.quantile(at, [0.4, 0.6])), np.ptp(span))
@@ -137,7 +150,6 @@ class LinearModel(GridModel):
 
     Examples
     --------
-    >>> import pysurvey as ps
     >>> print(ps.LinearModel(slopes=(0.5, -2), noise=0.004, noise_powers=(1, 1)))
     Y = 0.5 x - 2 z + e, Var(e) = 0.004 x z
     """
@@ -149,6 +161,10 @@ class LinearModel(GridModel):
         super().__post_init__()
         object.__setattr__(self, "slopes", _numbers("slopes", self.slopes))
         real("intercept", self.intercept)
+
+    @property
+    def _uses_z(self) -> bool:
+        return any(self.slopes[1:]) or super()._uses_z
 
     def _signal(self, x: Floats, z: Floats) -> Floats:
         beta, gamma, *_ = *self.slopes, 0.0
@@ -178,7 +194,6 @@ class FunctionModel(GridModel):
 
     Examples
     --------
-    >>> import pysurvey as ps
     >>> print(ps.FunctionModel(lambda x, z: x * z**0.5, noise=2))
     Y = c(x, z) + e, Var(e) = 2
     """
@@ -197,3 +212,19 @@ class FunctionModel(GridModel):
 
     def _formula(self) -> str:
         return _name(self.mean, "c")
+
+
+def as_surface(model: Model, population: Population) -> GridModel:
+    """Any model as functions of (x, z). Its factors must be the same in all strata."""
+    if isinstance(model, GridModel):
+        return model
+    factors = model.factors(1, False)
+
+    def mean(x: Floats, z: Floats) -> Floats:
+        return factors.mean * model.profile(x, population).signal
+
+    def noise(x: Floats, z: Floats) -> Floats | float:
+        own = model.profile(x, population).noise
+        return 0.0 if own is None else factors.noise * own
+
+    return FunctionModel(mean, noise=noise)

@@ -35,7 +35,6 @@ def svydesign(design: Design, sample: FrameLike, *, approximate: bool = False) -
 
     Examples
     --------
-    >>> import pysurvey as ps
     >>> frame = ps.read_frame("example:counties")
     >>> design = ps.pps(frame, "population", n=30)
     >>> survey = ps.r.svydesign(design, design.draw(frame, rng=1))  # doctest: +SKIP

@@ -66,14 +66,14 @@ class Piece:
     def name(self) -> str:
         return shown(self.path) + (f" from byte {self.span[0]:,}" if self.span else "")
 
-    def survey(self) -> texts.Survey:
+    def read_first(self) -> texts.FirstReading:
         """Its columns and its number of rows."""
         if self.footer is not None:
-            return texts.Survey(self.footer.names, self.rows)
-        if found := texts.survey(self.path, self.span, self.settings):
+            return texts.FirstReading(self.footer.names, self.rows)
+        if found := texts.read_first(self.path, self.span, self.settings):
             return found
         rows = read_file(self.path, self.settings)
-        return texts.Survey(list(rows.columns), len(rows))
+        return texts.FirstReading(list(rows.columns), len(rows))
 
     def lacks(self, name: str) -> bool:
         return name not in self.names and name not in self.keys

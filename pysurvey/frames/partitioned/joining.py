@@ -16,7 +16,7 @@ from pysurvey.frames.output import shown
 from pysurvey.frames.partitioned import hive, parquet, styles
 from pysurvey.frames.partitioned.engine import compute
 from pysurvey.frames.partitioned.files import Piece, Types
-from pysurvey.frames.partitioned.texts import Survey
+from pysurvey.frames.partitioned.texts import FirstReading
 from pysurvey.frames.reading import read_file
 
 NO_ROWS = "The frame has no rows. Give a frame with one row for each unit."
@@ -55,13 +55,13 @@ class Joined(NamedTuple):
 
 def join(found: Sequence[Piece], settings: Settings) -> Joined:
     """Parquet files state what is needed. Any others are read once."""
-    pieces, surveys = _surveyed(found, settings)
+    pieces, readings = _first_readings(found, settings)
     stored = list(dict.fromkeys(name for piece in pieces for name in piece.names))
     columns = list(dict.fromkeys([*stored, *(name for piece in pieces for name in piece.keys)]))
     asked = settings.text_columns(columns)
     kinds, clashes, mixed = _parquet_types(pieces, [name for name in stored if name not in asked])
     text = asked | mixed | {name for name, kind in kinds.items() if parquet.is_text(kind)}
-    by_separator = _text_types(pieces, surveys, stored, replace(settings, text=tuple(text)))
+    by_separator = _text_types(pieces, readings, stored, replace(settings, text=tuple(text)))
     of_parquet = Types(kinds=kinds, text=asked | mixed)
     keys = hive.typed_keys([piece.keys for piece in pieces], text)
     pieces = [
@@ -73,42 +73,44 @@ def join(found: Sequence[Piece], settings: Settings) -> Joined:
     return Joined(pieces, columns, clashes, frozenset(int96))
 
 
-def _surveyed(found: Sequence[Piece], settings: Settings) -> tuple[list[Piece], list[Survey]]:
+def _first_readings(
+    found: Sequence[Piece], settings: Settings
+) -> tuple[list[Piece], list[FirstReading]]:
     """The partitions that have rows, with their columns under the names of the frame."""
     unread = [
-        dask.delayed(Piece.survey)(_as_task(piece)) for piece in found if piece.footer is None
+        dask.delayed(Piece.read_first)(_as_task(piece)) for piece in found if piece.footer is None
     ]
     read = iter(compute(unread, "Counting the rows") if unread else ())
     layout = (settings.sheet, settings.separator, settings.header_row)
     if found and not unread and layout != (None, None, None):
         read_file(found[0].path, settings)  # Says that a Parquet file has no use for the option.
-    surveys = [next(read) if piece.footer is None else piece.survey() for piece in found]
-    first = next((at for at, survey in enumerate(surveys) if survey.rows), None)
+    readings = [next(read) if piece.footer is None else piece.read_first() for piece in found]
+    first = next((at for at, reading in enumerate(readings) if reading.rows), None)
     if first is None:
         raise SurveyError(NO_ROWS)
-    pieces, columns, known = [], list(surveys[first].names), {}
-    for piece, survey in zip(found, surveys, strict=True):
-        if survey.names and not any(has_column(columns, name) for name in survey.names):
+    pieces, columns, known = [], list(readings[first].names), {}
+    for piece, reading in zip(found, readings, strict=True):
+        if reading.names and not any(has_column(columns, name) for name in reading.names):
             raise SurveyError(
                 f"{shown(piece.path)} has none of the columns of {shown(found[first].path)}: it "
-                f"has {listing(map(quoted, survey.names))}. Give every file a row of names, or "
+                f"has {listing(map(quoted, reading.names))}. Give every file a row of names, or "
                 "choose the files of the frame with a pattern."
             )
-        if survey.rows:
-            if (own := tuple(survey.names)) not in known:
-                known[own] = _matched(columns, survey.names)
+        if reading.rows:
+            if (own := tuple(reading.names)) not in known:
+                known[own] = _matched(columns, reading.names)
                 columns = list(dict.fromkeys([*columns, *known[own]]))
             pieces.append(
                 replace(
                     piece,
-                    rows=survey.rows,
+                    rows=reading.rows,
                     names=known[own],
-                    separator=survey.separator,
-                    zeros=survey.zeros,
-                    dialect=survey.dialect,
+                    separator=reading.separator,
+                    zeros=reading.zeros,
+                    dialect=reading.dialect,
                 )
             )
-    return pieces, [survey for survey in surveys if survey.rows]
+    return pieces, [reading for reading in readings if reading.rows]
 
 
 def _as_task(piece: Piece) -> object:
@@ -158,7 +160,7 @@ def _clash(name: str, by_path: dict[str, pa.DataType]) -> str:
 
 
 def _text_types(
-    pieces: list[Piece], surveys: list[Survey], columns: list[str], settings: Settings
+    pieces: list[Piece], readings: list[FirstReading], columns: list[str], settings: Settings
 ) -> dict[str, Types]:
     """By separator: files that differ in it come from other programs, with other decimal marks."""
     settings = replace(settings, text=tuple(name for name in settings.text if name in columns))
@@ -166,7 +168,7 @@ def _text_types(
     for separator in dict.fromkeys(filter(None, (piece.separator for piece in pieces))):
         own = [at for at, piece in enumerate(pieces) if piece.separator == separator]
         verdict = _judged(
-            [pieces[at] for at in own], [surveys[at] for at in own], columns, settings
+            [pieces[at] for at in own], [readings[at] for at in own], columns, settings
         )
         said = {
             kind: {name: _located(*each, pieces, own) for name, each in messages.items()}
@@ -196,17 +198,17 @@ def _located(row: int, message: str, pieces: list[Piece], own: list[int]) -> str
 
 
 def _judged(
-    pieces: list[Piece], surveys: list[Survey], columns: list[str], settings: Settings
+    pieces: list[Piece], readings: list[FirstReading], columns: list[str], settings: Settings
 ) -> styles.Verdict:
     clues: dict[str, styles.Clues] = {name: {} for name in columns}
     heads, verbatim, start = [], set(), 0
-    for piece, survey in zip(pieces, surveys, strict=True):
-        assert survey.clues is not None
+    for piece, reading in zip(pieces, readings, strict=True):
+        assert reading.clues is not None
         for name in columns:
-            own = survey.clues[piece.names[name]] if name in piece.names else {None: 0}
+            own = reading.clues[piece.names[name]] if name in piece.names else {None: 0}
             for cell, row in own.items():
                 clues[name].setdefault(cell, start + row)
-        verbatim |= {name for name, own in piece.names.items() if own in survey.verbatim}
+        verbatim |= {name for name, own in piece.names.items() if own in reading.verbatim}
         if start < styles.FIRST_ROWS:
             rows = styles.FIRST_ROWS - start
             heads.append(dask.delayed(_first_cells)(_as_task(piece), tuple(columns), rows))

@@ -17,7 +17,7 @@ from pysurvey.frames.labels import Label, text
 from pysurvey.frames.partitioned import hashing
 from pysurvey.frames.reads import Reads
 from pysurvey.frames.sizes import split_sizes
-from pysurvey.models.one_variable import Population, SizeModel
+from pysurvey.models.base import Model, Population
 
 COARSE_BITS = 42  # Ignoring so many of a float's 52 bits gives 1,024 classes to each doubling.
 
@@ -37,7 +37,7 @@ class Classes(NamedTuple):
         return Classes(*(column[keep] for column in self))
 
 
-class Plan(NamedTuple):
+class Refinement(NamedTuple):
     """Split the sizes from `low[i]` to `high[i]` on all but their last `bits[i]` bits.
 
     No class reaches across one of the `boundaries`.
@@ -50,7 +50,7 @@ class Plan(NamedTuple):
     boundaries: Floats | None = None
 
     @classmethod
-    def everything(cls, bits: int) -> "Plan":
+    def everything(cls, bits: int) -> "Refinement":
         return cls(np.array([-np.inf]), np.array([np.inf]), np.array([bits]))
 
 
@@ -71,20 +71,22 @@ class Tally(NamedTuple):
 
 @dataclass(frozen=True)
 class Counter:
-    """The task of one pass. A domain without a plan of its own gets the `default`, if any."""
+    """The task of one pass. A domain without a refinement of its own gets the `default`, if any."""
 
     reads: Reads
     certain: Sequence[Label]
-    model: SizeModel
-    plans: Mapping[str, Plan]
-    default: Plan | None
+    model: Model
+    refinements: Mapping[str, Refinement]
+    default: Refinement | None
     with_digest: bool
 
     def __call__(self, part: Part) -> Tally:
         domains = {}
         for label, (x, names, values) in split_sizes(part, self.reads, self.certain).items():
-            if plan := self.plans.get(text(label), self.default):
-                domains[text(label)] = Domain(label, _classes(x, plan, self.model), names, values)
+            if refinement := self.refinements.get(text(label), self.default):
+                domains[text(label)] = Domain(
+                    label, _classes(x, refinement, self.model), names, values
+                )
         kind = part.column(self.reads.labels[0]).dtype if self.reads.labels else None
         categories = kind if isinstance(kind, pd.CategoricalDtype) else None
         return Tally(domains, self.reads.digest(part) if self.with_digest else 0, categories)
@@ -96,12 +98,12 @@ def ordered_bits(values: Floats) -> Ints:
     return bits ^ ((bits >> 63) & (2**63 - 1))
 
 
-def _classes(x: Floats, plan: Plan, model: SizeModel) -> Classes:
-    x = _planned(x, plan)
-    signal, noise = model.profile(x, plan.population)
+def _classes(x: Floats, refinement: Refinement, model: Model) -> Classes:
+    x = _planned(x, refinement)
+    signal, noise = model.profile(x, refinement.population)
     nothing = np.empty(0)
-    cuts = nothing if plan.boundaries is None else plan.boundaries
-    rules = (ordered_bits(plan.low), plan.bits, ordered_bits(cuts))
+    cuts = nothing if refinement.boundaries is None else refinement.boundaries
+    rules = (ordered_bits(refinement.low), refinement.bits, ordered_bits(cuts))
     columns = (_frozen(x), _frozen(signal), _frozen(nothing if noise is None else noise))
     slots = 1 << 15
     while not hashing.count(*columns, *rules, table := np.zeros((slots, hashing.COLUMNS))):
@@ -120,14 +122,16 @@ def _classes(x: Floats, plan: Plan, model: SizeModel) -> Classes:
     )
 
 
-def _planned(x: Floats, plan: Plan) -> Floats:
-    """The sizes that lie in the plan's classes."""
-    if np.isinf(plan.low[0]):
+def _planned(x: Floats, refinement: Refinement) -> Floats:
+    """The sizes that lie in the refinement's classes."""
+    if np.isinf(refinement.low[0]):
         return x
     wanted = np.zeros(1 << 16, bool)
-    wanted[(ordered_bits(plan.low) >> COARSE_BITS) & 0xFFFF] = True
+    wanted[(ordered_bits(refinement.low) >> COARSE_BITS) & 0xFFFF] = True
     chosen = np.empty(len(x))
-    return chosen[: hashing.select(_frozen(x), wanted, COARSE_BITS, plan.low, plan.high, chosen)]
+    return chosen[
+        : hashing.select(_frozen(x), wanted, COARSE_BITS, refinement.low, refinement.high, chosen)
+    ]
 
 
 def _frozen(column: Floats) -> Floats:

@@ -23,7 +23,7 @@ from pysurvey.frames.partitioned.styles import Clues, clues_of
 Span = tuple[int, int]
 
 
-class Survey(NamedTuple):
+class FirstReading(NamedTuple):
     """What a first reading of a part finds. One that is not text has no `separator`.
 
     The `dialect` is kept if later readings can do without telling it again.
@@ -38,7 +38,7 @@ class Survey(NamedTuple):
     dialect: Dialect | None = None
 
 
-def survey(path: str, span: Span | None, settings: Settings) -> Survey | None:
+def read_first(path: str, span: Span | None, settings: Settings) -> FirstReading | None:
     """None for a file of another kind."""
     is_text, settings = settings.is_text, replace(settings, text=(), codes=())
     kept = None
@@ -53,7 +53,7 @@ def survey(path: str, span: Span | None, settings: Settings) -> Survey | None:
             dialect = sniff(found.data, found.name, settings)
         except SurveyError as error:
             if str(error).startswith(f"{shown(path)} is empty"):  # As Spark writes no rows.
-                return Survey([], 0)
+                return FirstReading([], 0)
             raise
         kept = dialect if _is_one_block(found, dialect) else None
         frame = _whole(found, settings, [name for name in dialect.names if name], kept)
@@ -62,7 +62,7 @@ def survey(path: str, span: Span | None, settings: Settings) -> Survey | None:
             frame = _whole(found, settings, names)
     separator = "," if dialect.separator == ONE_COLUMN else dialect.separator
     if frame.empty:
-        return Survey(names, 0)
+        return FirstReading(names, 0)
     columns = _cells(frame, names)
     clues = {name: clues_of(cells) for name, cells in columns.items()}
     dashed = [name for name in names if "-" in clues[name] and not is_text(name)]
@@ -74,7 +74,7 @@ def survey(path: str, span: Span | None, settings: Settings) -> Survey | None:
         mark = settings.decimal or shown_mark([as_cells(found) for found in clues.values()])
         alone = replace(settings, decimal=mark or ("," if separator == ";" else "."))
         layout.check_totals(typed(columns, alone, separator), settings, dialect.name)
-    return Survey(names, len(frame), separator, clues, dialect.verbatim, zeros, kept)
+    return FirstReading(names, len(frame), separator, clues, dialect.verbatim, zeros, kept)
 
 
 def _is_one_block(found: content.Content, dialect: Dialect) -> bool:
@@ -109,7 +109,7 @@ def read_cells(
     wanted: Collection[str],
     dialect: Dialect | None,
 ) -> dict[str, Cells]:
-    """The `wanted` columns of a part in which `survey` found these `names`."""
+    """The `wanted` columns of a part in which `read_first` found these `names`."""
     if span is not None:
         return _cells(_block(path, span, settings)[1], wanted)
     return _cells(_whole(content.load(path), settings, names, dialect), wanted)

@@ -1,47 +1,51 @@
 """`allocate`: share a sample among given strata, for several study variables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal, TypeAlias, get_args
 
 import pandas as pd
 
 from pysurvey.designs.allocated import AllocatedDesign
 from pysurvey.designs.base import Design
 from pysurvey.errors import SurveyError, plural, quoted, warn
-from pysurvey.options import Target, choice, conventions, real
+from pysurvey.frames.source import FrameLike, Names
+from pysurvey.options import choice, conventions, real
 from pysurvey.planning.allocate.bounds import bounds
-from pysurvey.planning.allocate.criteria import CRITERIA, Allocator, Goal
+from pysurvey.planning.allocate.criteria import Allocator, Criterion, Request
 from pysurvey.planning.allocate.summary import from_frame
 from pysurvey.planning.allocate.tables import from_arrays, from_table
+from pysurvey.planning.arguments import Convention, Fraction, PerLabel, Several
+from pysurvey.planning.targets import check_costed, checked_target
 from pysurvey.solvers.effort import Effort
 
-PerStratum = float | str | Sequence[float] | Mapping[Any, float]
+PerStratum = PerLabel[float] | str  # Or a column.
+Limits: TypeAlias = Several[Fraction] | Mapping[Any, "Limits"]  # By variable, column or label.
 
 
 def allocate(
-    frame: Any = None,
-    stratum: str | Sequence[str] | Design | None = None,
-    study: str | Sequence[str] | None = None,
+    frame: FrameLike = None,
+    stratum: Names | Design | None = None,
+    study: Names | None = None,
     *,
     n: int | None = None,
     budget: float | None = None,
-    cv: float | str | Sequence[float] | Mapping[str, Any] | None = None,
-    criterion: str | None = None,
-    method: str = "optimal",
-    domains: str | Sequence[str] | None = None,
-    domain_cv: float | str | Mapping[Any, Any] | None = None,
-    weights: Sequence[float] | Mapping[str, float] | None = None,
+    cv: PerLabel[Fraction] | None = None,
+    criterion: Criterion | None = None,
+    method: Literal["optimal", "aoyama"] = "optimal",
+    domains: Names | None = None,
+    domain_cv: Limits | None = None,
+    weights: PerLabel[float] | None = None,
     power: float | None = None,
     costs: PerStratum | None = None,
     min_per_stratum: PerStratum | None = None,
     max_per_stratum: PerStratum | None = None,
-    take_all: Any = None,
+    take_all: Several[Hashable] = None,
     sizes: PerStratum | None = None,
-    means: Any = None,
-    covariances: Any = None,
+    means: Iterable[object] | None = None,
+    covariances: Iterable[object] | None = None,
     id: str | None = None,
-    convention: str | None = None,
+    convention: Convention | None = None,
     time_limit: float | None = None,
 ) -> AllocatedDesign:
     """Allocate a sample to strata in whole numbers, for several study variables at once.
@@ -87,41 +91,43 @@ def allocate(
 
     Returns
     -------
-    A `Design` with `allocation` (in sorted label order), `n`, `gap`, `cv` (by variable), `table`,
-    and `precision`: each CV beside its limit and the best that it could have alone.
+    AllocatedDesign
+        Its `precision` has each CV beside its limit and the best that it could have alone.
+
+    References
+    ----------
+    Aoyama (1962) for the generalized variance, and Bethel (1989) for limits on several CVs.
 
     Examples
     --------
     >>> first, second = [[1, 0.77], [0.77, 2]], [[3, 3.24], [3.24, 5]]
-    >>> design = allocate(sizes=[1000, 2000], covariances=[first, second], n=100)
+    >>> design = ps.allocate(sizes=[1000, 2000], covariances=[first, second], n=100)
     >>> design.allocation.tolist(), design.gap
     ([28, 72], 0.0)
     """
-    if convention is None:
-        convention = getattr(stratum, "convention", "default")
-    ddof, least = conventions(convention)
+    custom = getattr(stratum, "convention", "default") if convention is None else convention
+    ddof, least = conventions(custom)
     if study is None and isinstance(cv, Mapping | pd.Series):
         study = list(cv.keys())
     if isinstance(frame, Design):
         raise SurveyError("A design holds no frame. Call allocate(frame, design, study, ...).")
     if sizes is None and frame is not None and means is None and covariances is None:
         options = {"id": id, "domains": domains, "costs": costs if isinstance(costs, str) else None}
-        spread = from_frame(frame, stratum, study, ddof=ddof, **options)
+        summary = from_frame(frame, stratum, study, ddof=ddof, **options)
     elif isinstance(sizes, str) and frame is not None and means is None and covariances is None:
         others = [x for x in (costs, min_per_stratum, max_per_stratum) if isinstance(x, str)]
-        spread = replace(from_table(frame, stratum, study, sizes, domains, others), id=id)
+        summary = replace(from_table(frame, stratum, study, sizes, domains, others), id=id)
     elif sizes is not None and frame is None and domains is None:
-        spread = replace(from_arrays(stratum, study, sizes, means, covariances), id=id)
+        summary = replace(from_arrays(stratum, study, sizes, means, covariances), id=id)
     else:
         raise SurveyError(
             "Give a frame of units; or a table of strata, with sizes= naming its column; or only "
             "the arrays sizes=, covariances= and means=, which have no domains."
         )
-    if budget is not None and costs is None:
-        raise SurveyError("A budget needs the cost of a unit. Give costs=, or use n=.")
-    box, cautions = bounds(spread, least, min_per_stratum, max_per_stratum, take_all, costs)
-    goal = checked_goal(
-        len(spread.study),
+    check_costed(budget, costs)
+    box, cautions = bounds(summary, least, min_per_stratum, max_per_stratum, take_all, costs)
+    request = checked_request(
+        len(summary.study),
         criterion,
         time_limit,
         n=n,
@@ -132,33 +138,41 @@ def allocate(
         weights=weights,
         power=power,
     )
-    allocator = Allocator(spread, box, goal)
+    allocator = Allocator(summary, box, request)
     found = allocator.solve()
-    design = allocator.design(
-        found, costed=costs is not None, convention=convention, cautions=cautions
-    )
+    design = allocator.design(found, costed=costs is not None, convention=custom, cautions=cautions)
     warn(*design.warnings)
     return design
 
 
-def checked_goal(
-    variables: int, criterion: Any, time_limit: Any, n: Any, budget: Any = None, **given: Any
-) -> Goal:
+def checked_request(
+    variables: int,
+    criterion: str | None,
+    time_limit: float | None,
+    n: object,
+    budget: object = None,
+    *,
+    cv: object = None,
+    domain_cv: object = None,
+    method: str = "optimal",
+    weights: object = None,
+    power: float | None = None,
+) -> Request:
     """The criterion and the target, once they are known to fit each other and the options."""
-    limited = given.get("cv") is not None or given.get("domain_cv") is not None
+    limited = cv is not None or domain_cv is not None
     # The limits are checked against the variables later; here they only stand for their kind.
-    target = Target.from_options(cv=0.5 if limited else None, n=n, budget=budget)
-    method = choice("method", given.get("method", "optimal"), ("optimal", "aoyama"))
+    target = checked_target(cv=0.5 if limited else None, n=n, budget=budget)
+    choice("method", method, ("optimal", "aoyama"))
     if criterion is None:
         criterion = "bethel" if limited else "generalized_variance"
         if not limited and method == "optimal" and variables < 2:
             criterion = "neyman" if variables else "proportional"
-        for option, its in (("weights", "weighted"), ("power", "power")):
-            criterion = criterion if given.get(option) is None else its
-    asked = f"criterion={quoted(choice('criterion', criterion, CRITERIA))}"
+        for value, its in ((weights, "weighted"), (power, "power")):
+            criterion = criterion if value is None else its
+    asked = f"criterion={quoted(choice('criterion', criterion, get_args(Criterion)))}"
     for option, is_given, its in (
-        ("weights=", given.get("weights") is not None, "weighted"),
-        ("power=", given.get("power") is not None, "power"),
+        ("weights=", weights is not None, "weighted"),
+        ("power=", power is not None, "power"),
         ('method="aoyama"', method == "aoyama", "generalized_variance"),
     ):
         if is_given and criterion != its:
@@ -175,4 +189,4 @@ def checked_goal(
     if not variables and criterion not in ("proportional", "equal"):
         raise SurveyError(f"{asked} needs study variables. Name their columns with study=.")
     effort = Effort.of(None if time_limit is None else real("time_limit", time_limit, 0))
-    return Goal(criterion=criterion, target=target, effort=effort, **given)
+    return Request(criterion, target, effort, method, cv, domain_cv, weights, power)

@@ -1,18 +1,18 @@
 """Allocate by each criterion, and describe what every total gets from the allocation."""
 
 import math
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.designs.allocated import AllocatedDesign, Precision
 from pysurvey.errors import SurveyError, listing, plural, quoted
-from pysurvey.options import Target, real
-from pysurvey.planning.allocate.bounds import check_target, cv_limits, named, variable_weights
-from pysurvey.planning.allocate.summary import Spread
+from pysurvey.options import real
+from pysurvey.planning.allocate.bounds import check_target, named, variable_weights
+from pysurvey.planning.allocate.summary import Summary
 from pysurvey.planning.allocate.tables import leading
+from pysurvey.planning.targets import cv_limits
 from pysurvey.report.wording import percent
 from pysurvey.solvers.allocation import generalized_variance, neyman
 from pysurvey.solvers.allocation.box import LIMIT, Box, meets
@@ -20,36 +20,30 @@ from pysurvey.solvers.allocation.determinant import least_determinant
 from pysurvey.solvers.allocation.neyman import ROUNDING, Allocation
 from pysurvey.solvers.allocation.quota import Quota
 from pysurvey.solvers.effort import Effort
+from pysurvey.solvers.target import Target
 
-CRITERIA = (
-    "generalized_variance",
-    "bethel",
-    "weighted",
-    "neyman",
-    "proportional",
-    "equal",
-    "power",
-)
+Criterion = Literal[
+    "generalized_variance", "bethel", "weighted", "neyman", "proportional", "equal", "power"
+]
 MOST_DETERMINANT_VARIABLES = 100
 _RULES = ("proportional", "equal", "power")
 _WIDE_GAP = 0.01
 
 
-@dataclass(frozen=True, kw_only=True)
-class Goal:
+class Request(NamedTuple):
     """What was asked for. With a CV `target`, the limits are in `cv` and `domain_cv`."""
 
     criterion: str
     target: Target
     effort: Effort
-    method: str = "optimal"
-    cv: Any = None
-    domain_cv: Any = None
-    weights: Any = None
-    power: Any = None
+    method: str
+    cv: object
+    domain_cv: object
+    weights: object
+    power: float | None
 
 
-class Found(NamedTuple):
+class Solution(NamedTuple):
     """An allocation to the sampled strata."""
 
     counts: Ints
@@ -62,34 +56,34 @@ class Found(NamedTuple):
 class Allocator:
     """One problem, on the sampled strata. Row j of `a` belongs to `estimands[j]`."""
 
-    def __init__(self, spread: Spread, box: Box, goal: Goal) -> None:
-        check_target(spread, box, goal.target)
-        self.spread, self.goal, self.bounds = spread, goal, box
-        self.box = box.only(spread.sampled)
-        if goal.target.kind == "n":
+    def __init__(self, summary: Summary, box: Box, request: Request) -> None:
+        check_target(summary, box, request.target)
+        self.summary, self.request, self.bounds = summary, request, box
+        self.box = box.only(summary.sampled)
+        if request.target.kind == "n":
             self.box = self.box._replace(costs=np.ones(len(self.box.costs)))
-        self.estimands, a, self.totals = spread.estimands()
-        self.a = a[:, spread.sampled]
+        self.estimands, a, self.totals = summary.estimands()
+        self.a = a[:, summary.sampled]
         self.limits = np.full(len(a), np.nan)
-        if goal.target.kind == "cv":
-            self.limits = cv_limits(self.estimands, goal.cv, goal.domain_cv)
+        if request.target.kind == "cv":
+            self.limits = cv_limits(self.estimands, request.cv, request.domain_cv)
 
-    def solve(self) -> Found:
-        criterion = self.goal.criterion
+    def solve(self) -> Solution:
+        criterion = self.request.criterion
         if criterion == "generalized_variance":
             return self._determinant()
         if criterion in _RULES:
             return self._rule()
-        if self.goal.target.kind == "cv":
+        if self.request.target.kind == "cv":
             from pysurvey.solvers.allocation.bethel import least_cost
 
-            counts, gap, binds = least_cost(self.scaled_to_limits(), self.box, self.goal.effort)
-            return Found(counts, gap, binds)
+            counts, gap, binds = least_cost(self.scaled_to_limits(), self.box, self.request.effort)
+            return Solution(counts, gap, binds)
         if criterion == "neyman":
-            return Found(*self._best_for(self.a[0]))
-        weights = variable_weights(self.spread.study, self.goal.weights)
+            return Solution(*self._best_for(self.a[0]))
+        weights = variable_weights(self.summary.study, self.request.weights)
         rows = np.flatnonzero(weights)
-        return Found(*self._best_for(weights[rows] @ self._relative(rows)))
+        return Solution(*self._best_for(weights[rows] @ self._relative(rows)))
 
     def scaled_to_limits(self) -> Floats:
         """The rows of `a` for which a limit is 1; zeros where there is none."""
@@ -103,29 +97,29 @@ class Allocator:
             capped = self._everywhere((self.box.upper < self.box.sizes) & (scaled[j] > 0))
             raise SurveyError(
                 f"A CV of {percent(self.limits[j])} for {self.estimands[j]} cannot be reached: "
-                f"with {named(self.spread, capped)} at max_per_stratum, it is still "
+                f"with {named(self.summary, capped)} at max_per_stratum, it is still "
                 f"{percent(self._errors(self.box.upper)[j] / abs(self.totals[j]))}. "
                 "Raise that bound, or loosen the limit."
             )
         return scaled
 
     def design(
-        self, found: Found, *, costed: bool, convention: str, cautions: list[str]
+        self, found: Solution, *, costed: bool, convention: str, cautions: list[str]
     ) -> AllocatedDesign:
         counts = self._everywhere(found.counts)
         gap = found.gap if found.gap is not None and math.isfinite(found.gap) else None
         return AllocatedDesign(
-            method=self.goal.method,
+            method=self.request.method,
             target=self._target_text(),
             gap=None if gap is None else float(gap),
-            id=self.spread.id,
-            fingerprint=self.spread.fingerprint,
-            frame_is_sample=self.spread.is_sample,
+            id=self.summary.id,
+            fingerprint=self.summary.fingerprint,
+            frame_is_sample=self.summary.is_sample,
             warnings=(*cautions, *self._cautions(found)),
-            sizes=self.spread.sizes,
+            sizes=self.summary.sizes,
             allocation=counts,
-            placement=self.spread.placement,
-            criterion=self.goal.criterion,
+            placement=self.summary.placement,
+            criterion=self.request.criterion,
             minimum=self.bounds.lower,
             maximum=self.bounds.upper,
             anticipated=self._precision(found),
@@ -136,8 +130,8 @@ class Allocator:
         )
 
     def _everywhere(self, values: Any) -> Any:
-        full = np.zeros(len(self.spread.sizes), values.dtype)
-        full[self.spread.sampled] = values
+        full = np.zeros(len(self.summary.sizes), values.dtype)
+        full[self.summary.sampled] = values
         return full
 
     def _errors(self, counts: Ints) -> Floats:
@@ -145,9 +139,9 @@ class Allocator:
 
     def _best_for(self, a: Floats) -> Allocation:
         sizes, lower, upper, costs = self.box
-        if self.goal.target.kind == "n":
-            return Allocation(neyman.for_size(a, lower, upper, int(self.goal.target.value)))
-        return neyman.for_budget(a, lower, upper, costs, self.goal.target.value, sizes)
+        if self.request.target.kind == "n":
+            return Allocation(neyman.for_size(a, lower, upper, int(self.request.target.value)))
+        return neyman.for_budget(a, lower, upper, costs, self.request.target.value, sizes)
 
     def _relative(self, rows: Ints) -> Floats:
         """These rows of `a` over their squared totals. A variable that is all zeros is exact."""
@@ -169,69 +163,71 @@ class Allocator:
                 f"Give the table a column {quoted(f'mean_{y}')}, or with arrays give means=."
             )
 
-    def _rule(self) -> Found:
+    def _rule(self) -> Solution:
         """Follow a rule's shares, as nearly as the bounds and whole numbers allow."""
-        (sizes, lower, _, costs), (kind, value) = self.box, self.goal.target
-        is_equal = self.goal.criterion == "equal"
+        (sizes, lower, _, costs), (kind, value) = self.box, self.request.target
+        is_equal = self.request.criterion == "equal"
         shares: Floats = np.ones(len(sizes)) if is_equal else sizes.astype(np.float64)
-        if self.goal.criterion == "power":
+        if self.request.criterion == "power":
             shares = self._stratum_totals() ** real(
-                "power", 0.5 if self.goal.power is None else self.goal.power, 0, 1
+                "power", 0.5 if self.request.power is None else self.request.power, 0, 1
             )
         quota = Quota(shares, self.box)
         if kind == "n":
-            return Found(quota.at(int(value)))
+            return Solution(quota.at(int(value)))
         if kind == "budget":
             n, gap = quota.largest(lambda counts: float(costs @ counts) <= value * (1 + ROUNDING))
-            return Found(quota.at(n), gap)
+            return Solution(quota.at(n), gap)
         scaled = self.scaled_to_limits()
         n, gap = quota.least(lambda counts: bool(meets(scaled, counts, sizes).all()))
-        return Found(quota.at(n), gap, ~meets(scaled, quota.at(max(n - 1, lower.sum())), sizes))
+        return Solution(quota.at(n), gap, ~meets(scaled, quota.at(max(n - 1, lower.sum())), sizes))
 
     def _stratum_totals(self) -> Floats:
         self._check_mean(0)
-        totals = self.spread.sizes * self.spread.moments.means[:, 0] * self.spread.sampled
+        totals = self.summary.sizes * self.summary.moments.means[:, 0] * self.summary.sampled
         if (totals < 0).any():
             raise SurveyError(
                 f"The total of {self.estimands[0]} is negative in "
-                f"{named(self.spread, totals < 0)}. Power allocation needs totals of 0 or more: "
+                f"{named(self.summary, totals < 0)}. Power allocation needs totals of 0 or more: "
                 'use criterion="neyman".'
             )
-        return totals[self.spread.sampled]
+        return totals[self.summary.sampled]
 
-    def _determinant(self) -> Found:
-        matrices, box = self.spread.matrices[self.spread.sampled], self.box
-        budget = min(self.goal.target.value, float(box.costs @ box.upper))
+    def _determinant(self) -> Solution:
+        matrices, box = self.summary.matrices[self.summary.sampled], self.box
+        budget = min(self.request.target.value, float(box.costs @ box.upper))
         is_census = budget * (1 + ROUNDING) >= float(box.costs @ box.sizes)
         check_regular(
-            matrices if is_census else matrices[box.lower < box.sizes], self.spread.study, is_census
+            matrices if is_census else matrices[box.lower < box.sizes],
+            self.summary.study,
+            is_census,
         )
-        if len(self.spread.study) == 1:
+        if len(self.summary.study) == 1:
             counts, gap = self._best_for(self.a[0])
         else:
-            counts, gap = least_determinant(matrices, box, budget, self.goal.effort)
+            counts, gap = least_determinant(matrices, box, budget, self.request.effort)
         value, shares = float(generalized_variance.value(matrices, counts, box.sizes)), None
-        if self.goal.method == "aoyama":
+        if self.request.method == "aoyama":
             shares = generalized_variance.aoyama_shares(matrices, box.costs)
             counts, best = self._best_for(shares**2 * box.costs).counts, value
             value = float(generalized_variance.value(matrices, counts, box.sizes))
             excess = 0.0 if value == best else value - best + math.log1p(gap)
             gap = math.expm1(max(excess, 0.0)) if excess < 700 else math.inf
-        return Found(counts, gap, shares=shares, log_determinant=value)
+        return Solution(counts, gap, shares=shares, log_determinant=value)
 
-    def _precision(self, found: Found) -> Precision:
+    def _precision(self, found: Solution) -> Precision:
         sizes, lower, upper, costs = self.box
         budget = (
-            self.goal.target.value
-            if self.goal.target.kind == "budget"
+            self.request.target.value
+            if self.request.target.kind == "budget"
             else float(costs @ found.counts)
         )
         errors, best = self._errors(found.counts), []
         for j, a in enumerate(self.a):
-            depth = 0.3 / len(self.spread.study) if j < len(self.spread.study) else 0.002
+            depth = 0.3 / len(self.summary.study) if j < len(self.summary.study) else 0.002
             counts = neyman.for_budget(a, lower, upper, costs, budget, sizes, depth).counts
             best.append(math.sqrt(neyman.variance(a, counts, sizes)))
-        several = len(self.spread.domains) > 1
+        several = len(self.summary.domains) > 1
         return Precision(
             variables=tuple(each.variable for each in self.estimands),
             domains=tuple(
@@ -246,23 +242,23 @@ class Allocator:
         )
 
     def _target_text(self) -> str:
-        if self.goal.target.kind != "cv":
-            return str(self.goal.target)
-        rows, width = np.flatnonzero(self.limits > 0), len(self.spread.study)
+        if self.request.target.kind != "cv":
+            return str(self.request.target)
+        rows, width = np.flatnonzero(self.limits > 0), len(self.summary.study)
         overall = [f"{percent(self.limits[j])} for {self.estimands[j]}" for j in rows[rows < width]]
         parts = [f"a CV of {listing(overall)}"] if overall else []
         if by_domain := int((rows >= width).sum()):
             parts.append(f"{plural(by_domain, 'CV limit')} by domain")
         return ", and ".join(parts)
 
-    def _cautions(self, found: Found) -> list[str]:
+    def _cautions(self, found: Solution) -> list[str]:
         if found.log_determinant == -math.inf and (found.counts < self.box.sizes).any():
             return [
                 "The determinant is 0: the strata that are taken whole give some variable, or some "
                 "combination of them, exactly. The criterion then cannot tell a good allocation of "
                 'the rest from a bad one. Check the CVs, or use criterion="weighted".'
             ]
-        is_searched = self.goal.method == "optimal" and self.goal.criterion not in _RULES
+        is_searched = self.request.method == "optimal" and self.request.criterion not in _RULES
         if is_searched and found.gap is not None and found.gap > _WIDE_GAP:
             return [
                 f"The allocation is the best that was found, but no proof puts it within "

@@ -20,9 +20,10 @@ from pysurvey.errors import SurveyError, listing, plural, quoted
 from pysurvey.frames import identity
 from pysurvey.frames.columns import Part, numbers, refuse_rows, refuse_values
 from pysurvey.frames.groups import Moments, group_by, group_moments, pool
-from pysurvey.frames.labels import Label, factorize, in_order, positions, text
+from pysurvey.frames.labels import Label, factorize, in_order, is_list, positions, text
 from pysurvey.frames.reads import Reads
-from pysurvey.frames.source import Source, as_source
+from pysurvey.frames.source import FrameLike, Source, as_source
+from pysurvey.planning.targets import Estimand
 
 MOST_ENTRIES = 20_000_000  # Of the strata's covariances, and of their variances by domain.
 
@@ -37,22 +38,8 @@ class Domains(NamedTuple):
     moments: Moments
 
 
-class Estimand(NamedTuple):
-    """The total of a variable: overall, or in the domain `label` of a `column`."""
-
-    variable: str
-    column: str | None = None
-    label: Label | None = None
-
-    def __str__(self) -> str:
-        where = (
-            "" if self.column is None else f" where {quoted(self.column)} is {quoted(self.label)}"
-        )
-        return f"{quoted(self.variable)}{where}"
-
-
 @dataclass(frozen=True, kw_only=True)
-class Spread:
+class Summary:
     """The strata's sizes, means and scatter. Covariances divide the scatter by N_h - `ddof`.
 
     Means and cross-products that a table did not give are NaN. `columns` holds each stratum's
@@ -136,7 +123,7 @@ def _check_room(entries: int) -> None:
 def names_of(option: str, given: Any) -> list[Any]:
     """One name or several, none of them twice."""
     refuse_values(given, option)
-    names = list(given) if pd.api.types.is_list_like(given) else [] if given is None else [given]
+    names = list(given) if is_list(given) else [] if given is None else [given]
     if twice := [name for name, count in Counter(map(str, names)).items() if count > 1]:
         raise SurveyError(f"{option} names {quoted(twice[0])} twice. Name each column once.")
     return names
@@ -147,8 +134,8 @@ def columns_of(source: Source, option: str, given: Any) -> tuple[str, ...]:
 
 
 def from_frame(
-    frame: Any, stratum: Any, study: Any, *, ddof: int, id: Any, domains: Any, costs: Any
-) -> Spread:
+    frame: FrameLike, stratum: Any, study: Any, *, ddof: int, id: Any, domains: Any, costs: Any
+) -> Summary:
     """`stratum` is a design or names columns. `costs` names a column."""
     source = stratum._source(frame) if isinstance(stratum, Design) else as_source(frame, id=id)
     study, domains = columns_of(source, "study", study), columns_of(source, "domains", domains)
@@ -169,7 +156,7 @@ def from_frame(
         if rule.by_position:
             stratum._strata.check_fingerprint(fingerprint)
     spent = sum(each.costs for each in found) / np.maximum(moments.counts, 1)
-    return Spread(
+    return Summary(
         placement=placement,
         study=tuple(study),
         moments=moments,

@@ -13,17 +13,17 @@ from pysurvey.designs.strata.labels import Grouping
 from pysurvey.errors import SurveyError, listing, quoted
 from pysurvey.frames.columns import LARGEST_NUMBER, has_column, numbers, refuse_rows
 from pysurvey.frames.groups import Moments
-from pysurvey.frames.labels import Label, encode, in_order, per_label, text
-from pysurvey.frames.source import as_source
-from pysurvey.planning.allocate.summary import Domains, Spread, columns_of, names_of
+from pysurvey.frames.labels import Label, encode, in_order, is_list, per_label, text
+from pysurvey.frames.source import FrameLike, as_source
+from pysurvey.planning.allocate.summary import Domains, Summary, columns_of, names_of
 from pysurvey.solvers.allocation.generalized_variance import correlation
 
 _LARGEST_STRATUM = 1e12
 
 
 def from_table(
-    table: Any, stratum: Any, study: Any, sizes: str, domains: Any, others: Sequence[str]
-) -> Spread:
+    table: FrameLike, stratum: Any, study: Any, sizes: str, domains: Any, others: Sequence[str]
+) -> Summary:
     """Read mean_y, sd_y or var_y, and cor_y_z or cov_y_z, for variables y and z; and `others`."""
     if not isinstance(stratum, str):
         raise SurveyError("A table of strata needs one column of labels. Name it with stratum=.")
@@ -62,19 +62,19 @@ def from_table(
             covariances[:, i, j] = found
         covariances[:, j, i] = covariances[:, i, j]
     given: dict[str, Any] = {name: column(source.name(name)) for name in (sizes, *others)}
-    spread = _checked(stratum, labels, study, given[sizes], means, covariances)
+    summary = _checked(stratum, labels, study, given[sizes], means, covariances)
     nested = []
     for name in columns_of(source, "domains", domains):
         places, found_labels = encode(part, name)
         strata = np.arange(len(labels))
-        nested.append(Domains(name, found_labels, strata, places[order], spread.moments))
+        nested.append(Domains(name, found_labels, strata, places[order], summary.moments))
     is_sorted = bool((np.diff(codes) > 0).all())
-    return replace(spread, domains=tuple(nested), columns=given, in_order=is_sorted)
+    return replace(summary, domains=tuple(nested), columns=given, in_order=is_sorted)
 
 
-def from_arrays(stratum: Any, study: Any, sizes: Any, means: Any, covariances: Any) -> Spread:
+def from_arrays(stratum: Any, study: Any, sizes: Any, means: Any, covariances: Any) -> Summary:
     """Each of the three is a sequence in stratum order or a mapping by label."""
-    if not pd.api.types.is_list_like(sizes) or not len(sizes):
+    if not is_list(sizes) or not len(sizes):
         raise SurveyError("With no table, sizes= lists the size of each stratum. Give a list.")
     if not isinstance(stratum, str | None):
         raise SurveyError("With sizes=, stratum= can only name the column that a frame will have.")
@@ -116,8 +116,8 @@ def from_arrays(stratum: Any, study: Any, sizes: Any, means: Any, covariances: A
             raise SurveyError(
                 f"{name}= has the shape {values.shape}. Give {shape}: strata first, then variables."
             )
-    spread = _checked(stratum or "stratum", labels, study, counts, centres, matrices)
-    return replace(spread, in_order=is_sorted)
+    summary = _checked(stratum or "stratum", labels, study, counts, centres, matrices)
+    return replace(summary, in_order=is_sorted)
 
 
 def _by_name(value: Any, study: Sequence[str]) -> Any:
@@ -129,11 +129,7 @@ def _by_name(value: Any, study: Sequence[str]) -> Any:
 
 def by_stratum(option: str, given: Any, labels: Sequence[Label], is_sorted: bool) -> list[Any]:
     """One value for each stratum. A list is refused where it could be meant in two orders."""
-    if (
-        not is_sorted
-        and pd.api.types.is_list_like(given)
-        and not isinstance(given, Mapping | pd.Series)
-    ):
+    if not is_sorted and is_list(given) and not isinstance(given, Mapping | pd.Series):
         raise SurveyError(
             f"{option}= is a list, but the strata were not given in sorted order "
             f"({listing(map(quoted, labels))}). Give it by label, or sort the strata."
@@ -158,7 +154,7 @@ def _checked(
     sizes: Any,
     means: Floats,
     covariances: Floats,
-) -> Spread:
+) -> Summary:
     for label, size, matrix in zip(labels, sizes, covariances, strict=True):
         if not (1 <= size <= _LARGEST_STRATUM and size.is_integer()):
             raise SurveyError(
@@ -172,7 +168,7 @@ def _checked(
     symmetric = (covariances + covariances.transpose(0, 2, 1)) / 2
     moments = Moments(sizes.astype(np.int64), means, symmetric * sizes[:, None, None])
     grouping = Grouping(columns=(column,), keys=(tuple(labels),))
-    return Spread(placement=grouping, study=tuple(study), moments=moments, ddof=0)
+    return Summary(placement=grouping, study=tuple(study), moments=moments, ddof=0)
 
 
 def _fault(matrix: Floats, study: Sequence[str]) -> str | None:

@@ -1,32 +1,50 @@
 """`compare`: all methods side by side."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
 
 from pysurvey.designs.storage import to_json
 from pysurvey.errors import SurveyError, quoted, suggestion
+from pysurvey.frames.labels import is_list
 from pysurvey.frames.output import FilePath
 from pysurvey.frames.reads import Reads
 from pysurvey.frames.sizes import named_units, size_tables
-from pysurvey.frames.source import Source, as_source
-from pysurvey.options import Target, choice
-from pysurvey.planning.stratify.builder import size_columns
+from pysurvey.frames.source import FrameLike, Source
+from pysurvey.options import choice
+from pysurvey.planning.arguments import (
+    Fraction,
+    Several,
+    as_list,
+    size_columns,
+    sized,
+)
+from pysurvey.planning.fit.two_variables import NoiseForm
+from pysurvey.planning.grid.options import Shape
 from pysurvey.planning.stratify.domains import make_design, solve_domains, standard_error
-from pysurvey.planning.stratify.request import Request, as_list
+from pysurvey.planning.stratify.request import MethodOptions, Request
+from pysurvey.planning.targets import checked_target
 from pysurvey.progress import announce
 from pysurvey.report.description import Description, Facts
 from pysurvey.report.pictures import Lines, Picture
 from pysurvey.report.wording import as_text
-from pysurvey.solvers.cuts.methods import METHODS
+from pysurvey.solvers.cuts.methods import METHODS, Method
+from pysurvey.solvers.target import Target
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _OWN = ("strata", "cv", "n", "budget", "method", "boundaries")
 _GRID_OPTIONS = ("study", "model", "convention", "pilot", "noise_form", "min_per_stratum")
+
+
+class _Options(MethodOptions, total=False):
+    within: str | None
+    study: str | None
+    pilot: FrameLike
+    noise_form: NoiseForm
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,22 +128,26 @@ class Comparison:
 
 
 def compare(
-    frame: Any,
+    frame: FrameLike,
     by: str | None = None,
     *,
-    strata: Any = None,
-    cv: float | str | None = None,
+    strata: Several[int | Shape] | None = None,
+    cv: Fraction | None = None,
     n: int | None = None,
     budget: float | None = None,
-    methods: Iterable[str] | None = None,
+    methods: Several[Method] | None = None,
     second: str | None = None,
     id: str | None = None,
-    **options: Any,
+    **options: Unpack[_Options],
 ) -> Comparison:
     """Run every method for each number of strata, and give its excess over the optimum.
 
     Parameters
     ----------
+    frame, by, id
+        As in `stratify`.
+    cv, n, budget
+        The target; give one.
     strata
         A number or several; 2 to 8 by default. With `second`, pairs such as ``[(2, 3), (3, 4)]``.
     methods
@@ -136,25 +158,30 @@ def compare(
     options
         Any other option of `stratify`, for all methods.
 
+    Returns
+    -------
+    Comparison
+
     Examples
     --------
-    >>> result = compare("example:counties", "population", strata=[3, 4], cv="2%")
+    >>> result = ps.compare("example:counties", "population", strata=[3, 4], cv="2%")
     >>> result.table.query("method == 'optimal'")["excess"].tolist()
     [0.0, 0.0]
     """
-    target = Target.from_options(cv=cv, n=n, budget=budget)
-    source = as_source(frame, "x" if by is None else by, id=id)
+    target = checked_target(cv=cv, n=n, budget=budget)
+    source = sized(frame, by, id)
     reads = size_columns(source, by, id, options.pop("within", None))
     if second is not None:
         if methods is not None or reads.labels:
             raise SurveyError("second= compares a grid with one variable. Drop methods and within.")
-        return _with_second(source, reads, second, strata, target, options)
+        return _with_second(source, reads, second, strata, target, dict(options))
     certain = options.pop("certain", None)
     _check_options(options, [field.name for field in fields(Request) if field.name not in _OWN])
     chosen = (
         METHODS if methods is None else [choice("methods", m, METHODS) for m in as_list(methods)]
     )
-    request = Request(**{target.kind: target.value}, **options)
+    given: dict[str, Any] = {target.kind: target.value, **options}
+    request = Request(**given)
     counts = as_list(range(2, 9) if strata is None else strata)
     table = method_table(source, reads, request, certain, counts, ["optimal", *chosen])
     values = table[_measure(table, target)].astype(float)
@@ -180,7 +207,7 @@ def method_table(
     request: Request,
     certain: Any,
     counts: Iterable[Any],
-    methods: Iterable[str],
+    methods: Iterable[Method],
 ) -> pd.DataFrame:
     """A row for each number of strata and method. It is a refusal if none gives a design."""
     units = named_units(source, reads.id, certain)
@@ -226,7 +253,7 @@ def _with_second(
 
     _check_options(options, _GRID_OPTIONS)
     shapes = as_list([(2, 2), (2, 3), (3, 3)] if strata is None else strata)
-    if shapes and not pd.api.types.is_list_like(shapes[0]):
+    if shapes and not is_list(shapes[0]):
         shapes = [tuple(shapes)]
     options = {target.kind: target.value, "strata": shapes, "id": reads.id, **options}
     table = second_variable_gain(source, reads.numbers[0], second, **options)
@@ -234,7 +261,7 @@ def _with_second(
     return Comparison(table, target, reads.numbers[0], subject)
 
 
-def _check_options(options: dict[str, Any], allowed: Iterable[str]) -> None:
+def _check_options(options: Mapping[str, object], allowed: Iterable[str]) -> None:
     for name in options.keys() - set(allowed):
         raise SurveyError(
             f"{name}= does not apply to this comparison.{suggestion(name, allowed)} Leave it out."

@@ -11,12 +11,20 @@ from pysurvey.designs.boundaries import BoundaryDesign, DomainDesign
 from pysurvey.errors import SurveyError
 from pysurvey.frames.columns import numbers
 from pysurvey.frames.source import FrameLike, InMemory, Source, as_source
-from pysurvey.models import one_variable as models
+from pysurvey.models.base import Model
+from pysurvey.models.one_variable import LogLinearModel, RandomReplacementModel, RatioModel
+from pysurvey.models.two_variables import LinearModel
 from pysurvey.planning.compare.builder import method_table
 from pysurvey.planning.stratify.request import Request
+from pysurvey.solvers.cuts.methods import METHODS, Method
 from pysurvey.solvers.cuts.problem import ROUNDING
 
 _COLUMNS = ["method", "n", "cv", "saving", "note"]
+_MODELS: dict[str, type[Model]] = {
+    each.__name__: each
+    for each in (LogLinearModel, RatioModel, RandomReplacementModel, LinearModel)
+}
+_RULES: tuple[Method, ...] = ("cumrootf", "geometric")
 _SIMPLE = "simple random sampling"
 
 
@@ -60,7 +68,7 @@ def _against_rules(design: BoundaryDesign | DomainDesign, source: InMemory) -> l
     parts = design.parts if isinstance(design, DomainDesign) else (design,)
     known = parts[0].assumptions
     cvs = [part.cv or 0.0 for part in parts]
-    if known is None or not all(0 < cv < 1 for cv in cvs):
+    if known is None or known.model not in (None, *_MODELS) or not all(0 < cv < 1 for cv in cvs):
         return []
 
     def by_domain(values: list[Any]) -> Any:
@@ -68,7 +76,7 @@ def _against_rules(design: BoundaryDesign | DomainDesign, source: InMemory) -> l
         return values[0] if is_one else dict(zip(design.labels, values, strict=True))  # type: ignore[union-attr]
 
     parameters = {name: v[0] if len(v) == 1 else tuple(v) for name, v in known.parameters}
-    model = getattr(models, known.model)(**parameters) if known.model else None
+    model = _MODELS[known.model](**parameters) if known.model else None
     is_uniform = np.ptp(known.response_rates) == 0
     shared: dict[str, Any] = {
         "cv": by_domain([cv * (1 + 1e-9) for cv in cvs]),
@@ -78,12 +86,12 @@ def _against_rules(design: BoundaryDesign | DomainDesign, source: InMemory) -> l
     }
     strata = by_domain([len(part.boundaries) + 1 - part.take_none for part in parts])
     rules = _SamePrecision(**shared, min_per_stratum=known.min_per_stratum, take_all=known.take_all)
-    methods = [method for method in ("cumrootf", "geometric") if method != design.method]
+    methods = [method for method in _RULES if method != design.method]
     certain = [unit for part in parts for unit in part.certain]
     rows: list[dict[str, Any]] = []
     for request, units, count, names in (
         (rules, certain, strata, methods),
-        (_SamePrecision(**shared), None, 1, ["optimal"]),
+        (_SamePrecision(**shared), None, 1, METHODS[:1]),
     ):
         try:
             table = method_table(source, design._strata.reads, request, units, [count], names)

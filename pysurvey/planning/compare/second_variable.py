@@ -6,32 +6,40 @@ import numpy as np
 import pandas as pd
 
 from pysurvey.errors import SurveyError, plural
+from pysurvey.frames.source import FrameLike
 from pysurvey.models.two_variables import GridModel
-from pysurvey.options import Target, conventions
+from pysurvey.options import conventions
+from pysurvey.planning.arguments import (
+    Convention,
+    Fraction,
+)
+from pysurvey.planning.fit.two_variables import NoiseForm
 from pysurvey.planning.grid import options as check
-from pysurvey.planning.grid.builder import Setting, Wanted, check_room, evaluate, prepare
+from pysurvey.planning.grid.builder import ModelOptions, Setting, check_room, evaluate, prepare
+from pysurvey.planning.targets import checked_target
 from pysurvey.solvers.grid.problem import Problem
 from pysurvey.solvers.grid.search import optimise
+from pysurvey.solvers.target import Target
 
 _COLUMNS = ["strata", "shape", "method", "n", "cv", "gap", "excess", "note"]
 _ALONE = ("best on x alone", "best on z alone")
 
 
 def second_variable_gain(
-    frame: Any,
+    frame: FrameLike,
     x: str,
     z: str,
     *,
-    strata: Any,
-    cv: float | str | None = None,
+    strata: object,
+    cv: Fraction | None = None,
     n: int | None = None,
     budget: float | None = None,
     study: str | None = None,
-    pilot: Any = None,
-    noise_form: str = "auto",
+    pilot: FrameLike = None,
+    noise_form: NoiseForm = "auto",
     model: GridModel | None = None,
     id: str | None = None,
-    convention: str = "default",
+    convention: Convention = "default",
     min_per_stratum: int | None = None,
 ) -> pd.DataFrame:
     """For each (L, M) in `strata`: the grid, and L M bands of x alone and of z alone.
@@ -39,10 +47,10 @@ def second_variable_gain(
     All three are found by one optimiser and judged under one model. ``excess`` is relative to the
     grid's n for a CV target, and otherwise to its CV; below 0, one variable does better.
     """
-    target = Target.from_options(cv=cv, n=n, budget=budget)
+    target = checked_target(cv=cv, n=n, budget=budget)
     shapes = list(dict.fromkeys(map(check.grid_shape, check.items(strata) or [strata])))
     ddof, floor = conventions(convention, min_per_stratum)
-    setting = prepare(frame, (x, z), target, id, Wanted(model, study, pilot, noise_form))
+    setting = prepare(frame, (x, z), target, id, ModelOptions(model, study, pilot, noise_form))
     solved: dict[tuple[int, int], dict[str, Any]] = {}
     rows, measure = [], "n" if target.kind == "cv" else "cv"
     for shape in shapes:
@@ -76,7 +84,7 @@ def _figures(
         return {"note": str(refusal)}
     empty = int((result.sizes == 0).sum())
     return {
-        "n": int(result.outcome.counts.sum()),
+        "n": int(result.allocated.counts.sum()),
         "cv": result.cv,
         "gap": result.gap,
         "note": f"It has {plural(empty, 'empty cell')}." if empty else "",

@@ -1,7 +1,7 @@
 """`fit_model`: a model of the study variable, from a pilot or an earlier survey."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Literal, overload
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from pysurvey.arrays import Floats
 from pysurvey.designs import samples
 from pysurvey.errors import SurveyError, plural, quoted, warn
 from pysurvey.frames.columns import numbers, refuse_rows
-from pysurvey.frames.source import as_source
+from pysurvey.frames.source import FrameLike, as_source
 from pysurvey.models import ratio_fit
 from pysurvey.models.one_variable import LogLinearModel, RatioModel
 from pysurvey.options import choice
@@ -17,8 +17,26 @@ from pysurvey.options import choice
 _FEWEST_ROWS = 5
 
 
+@overload
 def fit_model(
-    pilot: Any, by: str, study: str, *, kind: str = "loglinear", weights: str | None = None
+    pilot: FrameLike,
+    by: str,
+    study: str,
+    *,
+    kind: Literal["loglinear"] = ...,
+    weights: str | None = ...,
+) -> LogLinearModel: ...
+@overload
+def fit_model(
+    pilot: FrameLike, by: str, study: str, *, kind: Literal["linear"], weights: str | None = ...
+) -> RatioModel: ...
+def fit_model(
+    pilot: FrameLike,
+    by: str,
+    study: str,
+    *,
+    kind: Literal["loglinear", "linear"] = "loglinear",
+    weights: str | None = None,
 ) -> LogLinearModel | RatioModel:
     """Fit how a study variable depends on the size measure, for ``stratify(model=...)``.
 
@@ -26,15 +44,21 @@ def fit_model(
     ----------
     pilot
         Units with both variables. Rows without the study variable are left out, with a warning.
+    by, study
+        The columns of the size measure and of the study variable.
     kind
         "loglinear" regresses log y on log x; the share of rows with y > 0 is the survival rate.
         "linear" fits y = beta x + e with Var(e) = sigma2 x^gamma, by normal likelihood.
     weights
         A column of sampling weights, if the pilot was not drawn with equal probabilities.
 
+    Returns
+    -------
+    LogLinearModel or RatioModel
+
     Examples
     --------
-    >>> model = fit_model("example:firms", "turnover", "sales")
+    >>> model = ps.fit_model("example:firms", "turnover", "sales")
     >>> round(model.beta, 2), round(model.sigma2, 2)
     (1.0, 0.04)
     """

@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from pysurvey.designs.grid import GridFit
 from pysurvey.errors import SurveyError, plural, quoted, warn
 from pysurvey.models.two_variables import LinearModel
 
-NOISE_FORMS = ("auto", "constant", "product", "power")
+NoiseForm = Literal["auto", "constant", "product", "power"]
 _LEAST_ROWS = 5
 _LEAST_ROWS_FOR_POWERS = 12
 _MOST_ROWS_FOR_POWERS = 10_000

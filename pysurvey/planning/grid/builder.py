@@ -1,7 +1,8 @@
 """Stratify a frame on a grid of two auxiliary variables."""
 
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
@@ -13,40 +14,49 @@ from pysurvey.errors import SurveyError, listing, plural, quoted, warn
 from pysurvey.frames.columns import numbers
 from pysurvey.frames.groups import group_moments
 from pysurvey.frames.reads import Reads
-from pysurvey.frames.source import Source, as_source
+from pysurvey.frames.source import FrameLike, Source, as_source
 from pysurvey.models.two_variables import GridModel
-from pysurvey.options import Target, choice, conventions, whole
-from pysurvey.planning.fit.two_variables import NOISE_FORMS, are_collinear, fit_linear
+from pysurvey.options import choice, conventions, whole
+from pysurvey.planning.arguments import (
+    Convention,
+    Fraction,
+    Several,
+    Table,
+)
+from pysurvey.planning.fit.two_variables import NoiseForm, are_collinear, fit_linear
 from pysurvey.planning.grid import options as check
+from pysurvey.planning.grid.options import GridAllocation, GridMethod, Shape
+from pysurvey.planning.targets import checked_target
 from pysurvey.progress import announce
 from pysurvey.solvers.cuts.problem import roundest
-from pysurvey.solvers.grid.problem import Cuts, Outcome, Problem, Units
+from pysurvey.solvers.grid.problem import Allocation, Cuts, Problem, Units
 from pysurvey.solvers.grid.search import optimise
+from pysurvey.solvers.target import Target
 
 _BINS = 24
 
 
 def stratify_grid(
-    frame: Any,
+    frame: FrameLike,
     x: str,
     z: str,
     *,
-    strata: Any = None,
-    cv: float | str | None = None,
+    strata: Shape | None = None,
+    cv: Fraction | None = None,
     n: int | None = None,
     budget: float | None = None,
     study: str | None = None,
-    pilot: Any = None,
-    noise_form: str = "auto",
+    pilot: FrameLike = None,
+    noise_form: NoiseForm = "auto",
     model: GridModel | None = None,
-    allocation: str | None = None,
-    costs: Any = None,
-    method: str = "optimal",
+    allocation: GridAllocation | None = None,
+    costs: float | Table | None = None,
+    method: GridMethod = "optimal",
     classes: int | None = None,
-    boundaries: Any = None,
-    take_all: Any = None,
+    boundaries: Table | None = None,
+    take_all: Iterable[Several[int]] | None = None,
     min_per_stratum: int | None = None,
-    convention: str = "default",
+    convention: Convention = "default",
     id: str | None = None,
 ) -> GridDesign:
     """Cut a frame into an L x M grid on the columns x and z, and allocate a sample to the cells.
@@ -56,6 +66,8 @@ def stratify_grid(
 
     Parameters
     ----------
+    frame, x, z
+        A table, and its two columns of auxiliary variables.
     strata
         (L, M): the number of bands of x and of z. A cell may come out empty.
     cv, n, budget
@@ -85,40 +97,44 @@ def stratify_grid(
 
     Returns
     -------
-    A design. Its ``gap`` is 0.0 if every other grid was ruled out, and otherwise None.
+    GridDesign
+        Its ``gap`` is 0.0 if every other grid was ruled out, and otherwise None.
+
+    References
+    ----------
+    F. Danish (2018), Optimum Stratification with Auxiliary Information using Mathematical
+    Programming, for the model and the quick rules.
 
     Examples
     --------
-    >>> import pysurvey as ps
-    >>> firms = ps.read_frame("example:firms")
     >>> design = ps.stratify_grid(
     ...     firms, "turnover", "employees", strata=(3, 2), n=200, study="sales"
     ... )
     >>> design.n, [len(cuts) for cuts in design.boundaries]
     (200, [2, 1])
     """
-    target = Target.from_options(cv=cv, n=n, budget=budget)
-    method, classes = check.grid_method(method, classes, boundaries)
+    target = checked_target(cv=cv, n=n, budget=budget)
+    how, classes = check.grid_method(method, classes, boundaries)
     shape, limits = check.grid_layout(strata, boundaries)
     rule, table = check.allocation_rule(allocation, costs), check.cell_costs(costs, shape)
     ddof, floor = conventions(convention, min_per_stratum)
     floors = _floors(shape, floor, take_all)
-    setting = prepare(frame, (x, z), target, id, Wanted(model, study, pilot, noise_form))
+    setting = prepare(frame, (x, z), target, id, ModelOptions(model, study, pilot, noise_form))
     units = setting.units
     problem = Problem(
         units=units, target=target, costs=table, floors=floors, allocation=rule, ddof=ddof
     )
-    if method != "given":
+    if how != "given":
         check_room(setting, shape)
-    if method == "optimal":
+    if how == "optimal":
         cuts, proven = optimise(problem)
         limits = _roundest(units.values[0], cuts[0]), _roundest(units.values[1], cuts[1])
     else:
-        limits = limits if method == "given" else units.rule(method, shape, classes)
+        limits = limits if how == "given" else units.rule(how, shape, classes)
         cuts, proven = units.cuts_at(limits), False
-    result = evaluate(problem, cuts, searched=method == "optimal", proven=proven)
+    result = evaluate(problem, cuts, searched=how == "optimal", proven=proven)
     design = GridDesign(
-        method=method,
+        method=how,
         target=str(target),
         gap=result.gap,
         id=setting.id,
@@ -127,12 +143,12 @@ def stratify_grid(
         by=setting.by,
         boundaries=limits,
         sizes=result.sizes,
-        allocation=result.outcome.counts,
+        allocation=result.allocated.counts,
         allocation_rule=rule,
         means=result.means,
         deviations=np.sqrt(result.variances),
         cv=result.cv,
-        cost=None if costs is None else float(table.ravel() @ result.outcome.counts),
+        cost=None if costs is None else float(table.ravel() @ result.allocated.counts),
         convention=convention,
         model=str(units.model),
         histogram=_histogram(units),
@@ -141,13 +157,13 @@ def stratify_grid(
     return replace(design._on(setting.source), fit=_with_study_cv(setting, design))
 
 
-class Wanted(NamedTuple):
+class ModelOptions(NamedTuple):
     """The options that give the model, or say how to fit it."""
 
     model: GridModel | None
     study: str | None
-    pilot: Any
-    noise_form: str
+    pilot: FrameLike
+    noise_form: NoiseForm
 
 
 class Setting(NamedTuple):
@@ -161,19 +177,21 @@ class Setting(NamedTuple):
     y: Floats | None
 
 
-class Result(NamedTuple):
+class Cells(NamedTuple):
     """A grid's cells, with the anticipated mean and variance of Y, and its allocation."""
 
     sizes: Ints
     means: Floats
     variances: Floats
-    outcome: Outcome
+    allocated: Allocation
     cv: float | None
     gap: float | None
 
 
-def prepare(frame: Any, by: tuple[str, str], target: Target, id: Any, wanted: Wanted) -> Setting:
-    _check_wanted(wanted)
+def prepare(
+    frame: FrameLike, by: tuple[str, str], target: Target, id: Any, options: ModelOptions
+) -> Setting:
+    _check_options(options)
     source = as_source(frame, id=id)
     by, part = (source.name(by[0]), source.name(by[1])), source.whole("A grid on two variables")
     id, columns = source.id_column(id), (numbers(part, by[0]), numbers(part, by[1]))
@@ -182,15 +200,15 @@ def prepare(frame: Any, by: tuple[str, str], target: Target, id: Any, wanted: Wa
         raise SurveyError(
             f"n={target.value} is more than the frame's {len(part.rows):,} units. Use a smaller n."
         )
-    model, fit, complete = wanted.model, None, None
-    if wanted.study is not None:
+    model, fit, complete = options.model, None, None
+    if options.study is not None:
         announce("Fitting the model")
-        other = source if wanted.pilot is None else as_source(wanted.pilot)
-        study, rows = other.name(wanted.study), other.whole("Fitting a model")
+        other = source if options.pilot is None else as_source(options.pilot)
+        study, rows = other.name(options.study), other.whole("Fitting a model")
         y, *known = (numbers(rows, name, allow_missing=name == study) for name in (study, *by))
         has = ~np.isnan(y)
         x, z = known[0][has], known[1][has]
-        model, fit = fit_linear(study, y[has], (x, z), columns, wanted.noise_form)
+        model, fit = fit_linear(study, y[has], (x, z), columns, options.noise_form)
         if other is not source and samples.has_unequal_probabilities(rows):
             warn(
                 "The pilot is a sample with unequal weights, which the fit does not use. That is "
@@ -207,14 +225,14 @@ def prepare(frame: Any, by: tuple[str, str], target: Target, id: Any, wanted: Wa
     return Setting(source, by, id, units, fit, complete)
 
 
-def _check_wanted(wanted: Wanted) -> None:
-    if (wanted.model is None) == (wanted.study is None):
+def _check_options(options: ModelOptions) -> None:
+    if (options.model is None) == (options.study is None):
         raise SurveyError(
             "A grid needs one model of the study variable. Either name a column to fit it to, as "
             'in study="sales", or give a model by its slopes; not both.'
         )
-    choice("noise_form", wanted.noise_form, NOISE_FORMS)
-    if wanted.study is None and (wanted.pilot is not None or wanted.noise_form != "auto"):
+    choice("noise_form", options.noise_form, get_args(NoiseForm))
+    if options.study is None and (options.pilot is not None or options.noise_form != "auto"):
         raise SurveyError('A pilot and a noise form are for fitting. Add study="sales", say.')
 
 
@@ -257,7 +275,7 @@ def _floors(shape: tuple[int, int], floor: int, take_all: Any) -> Floats:
     return floors
 
 
-def evaluate(problem: Problem, cuts: Cuts, *, searched: bool, proven: bool) -> Result:
+def evaluate(problem: Problem, cuts: Cuts, *, searched: bool, proven: bool) -> Cells:
     """Computed from the units themselves. Refuses a target that the grid cannot meet."""
     units, count = problem.units, problem.costs.size
     cells = units.cells(cuts)
@@ -265,8 +283,8 @@ def evaluate(problem: Problem, cuts: Cuts, *, searched: bool, proven: bool) -> R
     variances = scatter[:, 0, 0] / np.maximum(sizes - problem.ddof, 1)
     variances += np.bincount(cells, units.noise, count) / np.maximum(sizes, 1)
     spreads = sizes * variances / units.scale
-    outcome = problem.allocate(sizes, spreads)
-    if outcome is None:
+    allocated = problem.allocate(sizes, spreads)
+    if allocated is None:
         (kind, value), (rows, columns) = problem.target, problem.shape
         least = problem.least(sizes) * (1 if kind == "n" else problem.costs.ravel())
         which = "the smallest grid found" if searched else "this grid"
@@ -275,18 +293,18 @@ def evaluate(problem: Problem, cuts: Cuts, *, searched: bool, proven: bool) -> R
             f"sample in each cell that has units, {'any grid' if proven else which} needs "
             f"{least.sum():.12g}. Raise it, use fewer strata, or lower min_per_stratum."
         )
-    if (mended := problem.near_shares(sizes, spreads, outcome)) is not outcome:
-        outcome, proven = mended, False  # The search compared the grids under its own rounding.
-    cv = float(np.sqrt(outcome.variance * units.scale) / units.total) if units.total else None
-    proven |= searched and outcome.variance == 0 and problem.target.kind != "cv"
-    return Result(sizes, means[:, 0], variances, outcome, cv, outcome.gap if proven else None)
+    if (mended := problem.near_shares(sizes, spreads, allocated)) is not allocated:
+        allocated, proven = mended, False  # The search compared the grids under its own rounding.
+    cv = float(np.sqrt(allocated.variance * units.scale) / units.total) if units.total else None
+    proven |= searched and allocated.variance == 0 and problem.target.kind != "cv"
+    return Cells(sizes, means[:, 0], variances, allocated, cv, allocated.gap if proven else None)
 
 
 def _roundest(values: Floats, cuts: Ints) -> Floats:
     return np.array([roundest(values[cut - 1], values[cut]) for cut in cuts], np.float64)
 
 
-def _cautions(problem: Problem, by: tuple[str, str], result: Result) -> tuple[str, ...]:
+def _cautions(problem: Problem, by: tuple[str, str], result: Cells) -> tuple[str, ...]:
     """Empty cells are the rule with correlated sizes, so the design's facts report those."""
     cautions, sizes = [], result.sizes.reshape(problem.shape)
     for axis, name in enumerate(by):

@@ -1,5 +1,6 @@
 """Boundaries from the distributions of one or two auxiliary variables, with no frame."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,9 +10,16 @@ import pandas as pd
 from pysurvey.arrays import Floats
 from pysurvey.designs.strata.grid import cell_limits
 from pysurvey.errors import SurveyError, listing, quoted, warn
-from pysurvey.models.two_variables import GridModel, LinearModel
+from pysurvey.models.base import Model, Population
+from pysurvey.models.two_variables import GridModel, LinearModel, as_surface
 from pysurvey.options import real
+from pysurvey.planning.arguments import (
+    Several,
+    Table,
+    model_on_x,
+)
 from pysurvey.planning.grid import options as check
+from pysurvey.planning.grid.options import GridAllocation, GridMethod, Shape
 from pysurvey.solvers.grid.continuous import NO_MASS, Objective, optimise
 from pysurvey.solvers.grid.density import Cuts, Density, Marginal, finer, integrate
 
@@ -40,7 +48,7 @@ class DensityBoundaries:
         None: the search proves nothing.
     """
 
-    boundaries: Any
+    boundaries: Floats | tuple[Floats, Floats]
     objective: float
     weights: Floats
     variances: Floats
@@ -58,19 +66,19 @@ class DensityBoundaries:
 
 
 def density_boundaries(
-    x: Any = None,
-    z: Any = None,
+    x: object = None,
+    z: object = None,
     *,
-    strata: Any = None,
-    ranges: Any = None,
-    model: GridModel | None = None,
+    strata: int | Shape | None = None,
+    ranges: Iterable[Several[float | None]] | None = None,
+    model: Model | None = None,
     correlation: float | None = None,
-    joint: Any = None,
-    allocation: str | None = None,
-    costs: Any = None,
-    method: str = "optimal",
+    joint: object = None,
+    allocation: GridAllocation | None = None,
+    costs: float | Table | None = None,
+    method: GridMethod = "optimal",
     classes: int | None = None,
-    boundaries: Any = None,
+    boundaries: Table | None = None,
 ) -> DensityBoundaries:
     """Cut the distribution of x and z into the L x M grid that suits a study variable best.
 
@@ -84,7 +92,7 @@ def density_boundaries(
         (low, high) for each variable. The density is cut off there and scaled to sum to 1.
         The default is the whole support.
     model
-        A `LinearModel` or a `FunctionModel`. With no z the default is Y = x.
+        A `LinearModel` or a `FunctionModel`. With no z, any model on x; by default Y = x.
     correlation
         That of a Gaussian copula, which joins the whole distributions before they are cut off.
     joint
@@ -103,6 +111,10 @@ def density_boundaries(
     boundaries
         Cuts to evaluate, in place of a method.
 
+    Returns
+    -------
+    DensityBoundaries
+
     References
     ----------
     F. Danish (2018), Optimum Stratification with Auxiliary Information using Mathematical
@@ -110,7 +122,6 @@ def density_boundaries(
 
     Examples
     --------
-    >>> import pysurvey as ps
     >>> from scipy import stats
     >>> found = ps.density_boundaries(
     ...     stats.uniform(1, 1), stats.expon(1), ranges=((1, 2), (1, 6)), strata=(2, 3),
@@ -121,31 +132,46 @@ def density_boundaries(
     """
     density = _density(x, z, ranges, correlation, joint)
     variables = len(density.marginals)
+    how, classes = check.grid_method(method, classes, boundaries)
     if variables == 1:
-        strata = strata if strata is None or check.items(strata) else (strata,)
-        strata = strata if strata is None or len(strata) > 1 else (*strata, 1)
-        boundaries = None if boundaries is None else (boundaries, [])
-        model = LinearModel(slopes=(1,)) if model is None else model
-    method, classes = check.grid_method(method, classes, boundaries)
-    shape, cuts = check.grid_layout(strata, boundaries)
+        bands = None if strata is None else [*(check.items(strata) or [strata]), 1]
+        pair = bands and bands[: max(len(bands) - 1, 2)]
+        shape, cuts = check.grid_layout(pair, None if boundaries is None else (boundaries, []))
+    else:
+        shape, cuts = check.grid_layout(strata, boundaries)
     _check_against(density, shape, classes)
     objective = _objective(allocation, costs, shape)
-    moments = integrate(density, check.grid_model(model, variables))
+    moments = integrate(
+        density, _on_x(model, density) if variables == 1 else check.grid_model(model)
+    )
     if not moments.masses[2].any():
         raise SurveyError(
             f"Y is constant under the model {model}, so all boundaries are as good. "
             "Give a model in which it varies."
         )
-    if method == "optimal":
+    if how == "optimal":
         cuts = optimise(moments, objective)
-    elif method != "given":
-        cuts = moments.rule(method, shape, classes)
+    elif how != "given":
+        cuts = moments.rule(how, shape, classes)
     inside = np.clip(cuts[0], *moments.axes[0].span), np.clip(cuts[1], *moments.axes[1].span)
     cells = finer(density, moments, inside).cells(cuts)
     error = abs(objective.value(moments.cells(cuts)) - objective.value(cells))
-    result = _result(density, objective, method, cuts, cells, error)
+    result = _result(density, objective, how, cuts, cells, error)
     warn(*result.warnings)
     return result
+
+
+def _on_x(given: object, density: Density) -> GridModel:
+    plain = LinearModel(slopes=(1,))
+    model, population = plain if given is None else model_on_x(given), Population(0.0, 0.0)
+    if np.size(getattr(model, "survival", 1)) > 1:
+        raise SurveyError("A density takes one survival rate for all strata. Give one.")
+    if model._needs_population:
+        field = integrate(density, plain)
+        x, weights = field.axes[0].nodes, field.masses[0].ravel()
+        mean = float(np.average(x, weights=weights))
+        population = Population(mean, float(np.average((x - mean) ** 2, weights=weights)))
+    return as_surface(model, population)
 
 
 def _density(x: Any, z: Any, ranges: Any, correlation: Any, joint: Any) -> Density:

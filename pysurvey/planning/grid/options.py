@@ -1,7 +1,7 @@
 """Checks of the options that grids on densities and grids on frames share."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -11,7 +11,9 @@ from pysurvey.models.two_variables import GridModel, LinearModel
 from pysurvey.options import choice, real, whole
 from pysurvey.solvers.grid.rules import RULES
 
-ALLOCATIONS = ("proportional", "neyman", "equal", "cost_optimal", "general")
+GridAllocation = Literal["proportional", "neyman", "equal", "cost_optimal", "general"]
+GridMethod = Literal["optimal", "d", "d1", "d2", "d3", "d4"]
+Shape = Iterable[int] | str  # (3, 4) or "3x4".
 MOST_BANDS = 100
 MOST_CELLS = 400
 MOST_CLASSES = 5_000
@@ -44,18 +46,17 @@ def grid_shape(strata: Any) -> tuple[int, int]:
     return rows, columns
 
 
-def grid_method(method: Any, classes: Any, boundaries: Any) -> tuple[str, int | None]:
+def grid_method(method: str, classes: int | None, boundaries: object) -> tuple[str, int | None]:
     """The method, which is "given" if there are boundaries, and its number of classes."""
-    method = choice("method", method.lower() if isinstance(method, str) else method, _METHODS)
+    method = choice(
+        "method", method.lower() if isinstance(method, str) else method, get_args(GridMethod)
+    )
     if boundaries is not None and method != "optimal":
         raise SurveyError(f'method="{method}" finds boundaries, but some are given. Drop one.')
     if classes is not None and method not in RULES:
         raise SurveyError(f'classes={classes} is for the rules only. Add method="d1", or drop it.')
     classes = None if classes is None else whole("classes", classes, 2, MOST_CLASSES)
     return method if boundaries is None else "given", classes
-
-
-_METHODS = ("optimal", *RULES)
 
 
 def grid_layout(strata: Any, boundaries: Any) -> tuple[tuple[int, int], tuple[Floats, Floats]]:
@@ -80,10 +81,13 @@ def grid_layout(strata: Any, boundaries: Any) -> tuple[tuple[int, int], tuple[Fl
     return shape, (x, z)
 
 
-def allocation_rule(allocation: Any, costs: Any) -> str:
+def allocation_rule(allocation: GridAllocation | None, costs: object) -> str:
     if allocation is None:
         return "neyman" if costs is None else "cost_optimal"
-    if choice("allocation", allocation, ALLOCATIONS) == "cost_optimal" and costs is None:
+    if (
+        choice("allocation", allocation, get_args(GridAllocation)) == "cost_optimal"
+        and costs is None
+    ):
         raise SurveyError(
             'allocation="cost_optimal" needs the cost of a unit in each cell. '
             'Give costs, or use allocation="neyman".'
@@ -110,14 +114,12 @@ def cell_costs(costs: Any, shape: tuple[int, int]) -> Floats:
     return np.resize(values, shape)
 
 
-def grid_model(model: Any, variables: int = 2) -> GridModel:
+def grid_model(model: object) -> GridModel:
     if not isinstance(model, GridModel):
         raise SurveyError(
             f"model={quoted(model)} is not a model of Y on x and z. "
             "Give a LinearModel, such as LinearModel(slopes=(1, 1)), or a FunctionModel."
         )
-    if isinstance(model, LinearModel) and len(model.slopes) < variables:
+    if isinstance(model, LinearModel) and len(model.slopes) < 2:
         raise SurveyError("The model has one slope, for two variables. Give one for each.")
-    if variables == 1 and (any(getattr(model, "slopes", ())[1:]) or model.noise_powers[1]):
-        raise SurveyError(f"The model {model} uses z, but only x is given. Give z, or drop it.")
     return model

@@ -1,10 +1,10 @@
 """Build a design with probability proportional to size."""
 
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Literal, get_args
 
 import numpy as np
-from pandas.api.types import is_list_like
 
 from pysurvey.arrays import Floats, Ints
 from pysurvey.designs.pps import PPSDesign
@@ -14,29 +14,34 @@ from pysurvey.designs.selection.pps_units import tie_order
 from pysurvey.errors import SurveyError, listing, plural, quoted, warn
 from pysurvey.frames.columns import Part, has_column, numbers, refuse_rows
 from pysurvey.frames.identity import unit_codes
-from pysurvey.frames.labels import Label, encode, per_label
-from pysurvey.frames.source import Source, as_source
+from pysurvey.frames.labels import Label, encode, is_list, per_label
+from pysurvey.frames.source import FrameLike, Source
 from pysurvey.options import choice, positive, whole
+from pysurvey.planning.arguments import (
+    PerLabel,
+    size_columns,
+    sized,
+)
 from pysurvey.planning.pps.own_split import OwnSplit
-from pysurvey.planning.stratify.builder import size_columns
 from pysurvey.progress import announce
 from pysurvey.solvers.pps.scheme import certain_count
 from pysurvey.solvers.pps.splitting import search
 
-METHODS = ("splitting", "sampford", "systematic")
+PPSMethod = Literal["splitting", "sampford", "systematic"]
 
 _LEAST_PROBABILITY = 1e-15  # The random numbers of a draw are no finer.
 _MOST_KEPT = 20_000  # Units whose codes a systematic design keeps, to settle ties.
 
 
 def pps(
-    frame: Any,
+    frame: FrameLike,
     by: str | None = None,
     *,
-    n: Any,
-    method: str | None = None,
+    n: PerLabel[int] | None = None,
+    per_stratum: PerLabel[int] | None = None,
+    method: PPSMethod | None = None,
     level: float | None = None,
-    split: Any = None,
+    split: Iterable[object] | None = None,
     within: str | None = None,
     order: str | None = None,
     study: str | None = None,
@@ -52,8 +57,10 @@ def pps(
     frame, by
         The frame and its column of positive sizes, or the sizes alone.
     n
-        The sample size. With `within` it is that of each stratum: one number for all, a sequence
-        in sorted label order, or a mapping by label.
+        The sample size. With `within` it means the same as `per_stratum`.
+    per_stratum
+        The sample size of each stratum of `within`: one number for all, a sequence in sorted
+        label order, or a mapping by label.
     method
         "sampford" (the default), "systematic", or "splitting" (the default with `level` or
         `split`), the procedure of Srivastava and Singh for small frames.
@@ -72,14 +79,19 @@ def pps(
     id
         The column that identifies a unit. With it, the order of the rows does not matter.
 
+    Returns
+    -------
+    PPSDesign
+
     References
     ----------
+    Sampford (1967), On sampling without replacement with unequal probabilities of selection.
+
     Dwivedi (2016), Algorithm-I on splitting of sizes for sampling procedure with inclusion
     probabilities proportional to size.
 
     Examples
     --------
-    >>> import pysurvey as ps
     >>> sizes = [10, 10, 20, 30, 30]
     >>> design = ps.pps(sizes, n=2, method="splitting", level=0.5)
     >>> design.inclusion_probabilities(sizes)
@@ -87,9 +99,10 @@ def pps(
     >>> round(design.largest_phi, 4)
     0.8565
     """
+    name, wanted = _size_option(n, per_stratum, within)
     method = _method(method, level, split, order)
     level = None if level is None else positive("level", level, 1)
-    source = as_source(frame, str(getattr(frame, "name", None) or "x") if by is None else by, id=id)
+    source = sized(frame, by, id)
     within, order, study = (None if c is None else source.name(c) for c in (within, order, study))
     reads = size_columns(source, by, id, None)._replace(labels=tuple(filter(None, (within, order))))
     by, id = reads.numbers[0], reads.id
@@ -97,7 +110,7 @@ def pps(
     sizes = _sizes(part, by)
     strata, labels = encode(part, within) if within else (np.zeros(len(sizes), np.int64), (1,))
     places = [f"stratum {quoted(label)}" if within else "the frame" for label in labels]
-    counts = _sample_sizes(n, labels, np.bincount(strata), places, within)
+    counts = _sample_sizes(name, wanted, labels, np.bincount(strata), places, within)
     codes = unit_codes(part, id)
     turn = tie_order(part, codes, order)
     groups = [turn[at] for at in rows_by_stratum(strata[turn], len(labels))]
@@ -131,25 +144,35 @@ def pps(
 Parts = tuple[PPSStratum, ...]
 
 
-def _method(method: str | None, level: Any, split: Any, order: Any) -> str:
+def _size_option(n: object, per_stratum: object, within: str | None) -> tuple[str, object]:
+    if n is None and per_stratum is None:
+        raise SurveyError("Give the sample size: n=, or per_stratum= with within=.")
+    if n is not None and per_stratum is not None:
+        raise SurveyError("n= and per_stratum= both give the sample size. Give one of them.")
+    name, given = ("n", n) if per_stratum is None else ("per_stratum", per_stratum)
+    if within is None and (per_stratum is not None or is_list(n)):
+        raise SurveyError(f"{name}= is given by stratum. Name their column with within=.")
+    return name, given
+
+
+def _method(method: str | None, level: object, split: object, order: object) -> PPSMethod:
     needs = {
         "level": (level, "splitting"),
         "split": (split, "splitting"),
         "order": (order, "systematic"),
     }
     asked = {name: wanted for name, (value, wanted) in needs.items() if value is not None}
-    method = choice(
-        "method", next(iter(asked.values()), "sampford") if method is None else method, METHODS
-    )
+    implied = next(iter(asked.values()), "sampford")
+    chosen = choice("method", implied if method is None else method, get_args(PPSMethod))
     for name, wanted in asked.items():
-        if method != wanted:
+        if chosen != wanted:
             raise SurveyError(
-                f'The option {name} belongs to method="{wanted}", not to method="{method}". '
+                f'The option {name} belongs to method="{wanted}", not to method="{chosen}". '
                 "Leave it out, or change the method."
             )
     if level is not None and split is not None:
         raise SurveyError("A level is for finding a split, and a split was given. Give only one.")
-    return method
+    return chosen
 
 
 def _sizes(part: Part, by: str) -> Floats:
@@ -162,17 +185,22 @@ def _sizes(part: Part, by: str) -> Floats:
 
 
 def _sample_sizes(
-    n: Any, labels: tuple[Label, ...], units: Ints, places: list[str], within: str | None
+    name: str,
+    given: object,
+    labels: tuple[Label, ...],
+    units: Ints,
+    places: list[str],
+    within: str | None,
 ) -> list[int]:
-    if within is None and is_list_like(n):
-        raise SurveyError("n= is given by stratum. Name their column with within=.")
-    counts = [whole("n", each) for each in (per_label("n", n, labels) if within else [n])]
+    counts = [whole(name, each) for each in per_label(name, given, labels)]
     for count, most, place in zip(counts, units, places, strict=True):
         if count > most:
-            each = " there: with strata, n is the sample size of each" if within else ""
+            each = " there: with strata, n is the sample size of each" * bool(
+                within and name == "n"
+            )
             raise SurveyError(
-                f"n={count} is more than the {plural(int(most), 'unit')} of {place}. "
-                f"Use n <= {most:,}{each}."
+                f"{name}={count} is more than the {plural(int(most), 'unit')} of {place}. "
+                f"Use {name} <= {most:,}{each}."
             )
     return counts
 

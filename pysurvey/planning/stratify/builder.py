@@ -1,57 +1,88 @@
 """`stratify`: strata on one size measure."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import fields
-from typing import Any
+from typing import Any, Unpack, overload
 
+from pysurvey.designs.allocated import AllocatedDesign
 from pysurvey.designs.boundaries import BoundaryDesign, DomainDesign
-from pysurvey.errors import SurveyError, listing, quoted, warn
+from pysurvey.designs.selection.keys import Rng
+from pysurvey.errors import SurveyError, warn
 from pysurvey.frames.columns import refuse_values
 from pysurvey.frames.reads import Reads
 from pysurvey.frames.sizes import named_units, size_tables
-from pysurvey.frames.source import InMemory, Source, as_source
-from pysurvey.models.one_variable import SizeModel
+from pysurvey.frames.source import FrameLike, InMemory, Names, Source
+from pysurvey.models.base import Model
+from pysurvey.planning.arguments import Convention, Fraction, PerLabel, Several, size_columns, sized
 from pysurvey.planning.stratify.domains import make_design, solve_domains
-from pysurvey.planning.stratify.request import Request
+from pysurvey.planning.stratify.request import AllocationRule, CutCriterion, Options, Request
+from pysurvey.solvers.cuts.methods import Method
 
 _WITH_STUDY = ("strata", "cv", "n", "convention", "min_per_stratum", "min_size", "time_limit")
 
 
+@overload
 def stratify(
-    frame: Any,
+    frame: FrameLike,
     by: str | None = None,
     *,
-    strata: int | Mapping[Any, int] | None = None,
-    cv: float | str | Mapping[Any, float | str] | None = None,
-    n: int | Mapping[Any, int] | None = None,
-    budget: float | Mapping[Any, float] | None = None,
-    method: str = "optimal",
-    boundaries: Sequence[float] | Mapping[Any, Sequence[float]] | None = None,
+    within: None = None,
+    study: None = None,
+    **options: Unpack[Options],
+) -> BoundaryDesign: ...
+@overload
+def stratify(
+    frame: FrameLike,
+    by: str | None = None,
+    *,
+    within: str,
+    study: None = None,
+    **options: Unpack[Options],
+) -> DomainDesign: ...
+@overload
+def stratify(
+    frame: FrameLike,
+    by: str | None = None,
+    *,
+    study: Names,
+    criterion: CutCriterion | None = None,
+    **options: Unpack[Options],
+) -> AllocatedDesign: ...
+def stratify(
+    frame: FrameLike,
+    by: str | None = None,
+    *,
+    strata: PerLabel[int] | None = None,
+    cv: PerLabel[Fraction] | None = None,
+    n: PerLabel[int] | None = None,
+    budget: PerLabel[float] | None = None,
+    method: Method = "optimal",
+    boundaries: PerLabel[Several[float]] | None = None,
     id: str | None = None,
     within: str | None = None,
-    convention: str = "default",
+    convention: Convention = "default",
     min_per_stratum: int | None = None,
     min_size: int | None = None,
-    certain: Any = None,
+    certain: Iterable[object] | None = None,
     take_all: int = 0,
     take_none: bool = False,
     bias_penalty: float = 1.0,
-    response_rates: float | Sequence[float] = 1.0,
-    costs: float | Sequence[float] | None = None,
-    model: SizeModel | None = None,
-    allocation: str | Sequence[float] | None = None,
+    response_rates: Several[float] = 1.0,
+    costs: Several[float] | None = None,
+    model: Model | None = None,
+    allocation: AllocationRule | Iterable[float] | None = None,
     power: float | None = None,
-    study: str | Sequence[str] | None = None,
-    criterion: str | None = None,
+    study: Names | None = None,
+    criterion: CutCriterion | None = None,
     classes: int | None = None,
-    initial_boundaries: Sequence[float] | None = None,
-    rng: Any = None,
+    initial_boundaries: Several[float] | None = None,
+    rng: Rng = None,
     max_step: int | None = None,
     max_still: int | None = None,
     max_iterations: int | None = None,
     restarts: int | None = None,
     time_limit: float | None = None,
-) -> Any:
+) -> BoundaryDesign | DomainDesign | AllocatedDesign:
     """Cut a frame into strata on a size measure, and allocate the sample.
 
     The default method finds the cuts and the whole numbers n_h that together reach a CV with the
@@ -104,17 +135,53 @@ def stratify(
 
     Returns
     -------
-    A `Design` with `boundaries`, `sizes`, `allocation`, `n`, `cv`, `gap` and `table`.
+    BoundaryDesign
+        With `within` a `DomainDesign`, and with `study` an `AllocatedDesign`.
+
+    See Also
+    --------
+    allocate : Share a sample among strata that you have.
+    compare : All methods side by side.
+
+    References
+    ----------
+    Dalenius and Hodges (1959) for "cumrootf"; Gunning and Horgan (2004) for "geometric"; Sethi
+    (1963) and Lavallée and Hidiroglou (1988) for "sethi"; Kozak (2004) for "kozak".
 
     Examples
     --------
-    >>> design = stratify([1, 2, 3, 4, 5, 6, 40, 50, 70, 900, 1000], strata=3, n=7)
+    >>> design = ps.stratify([1, 2, 3, 4, 5, 6, 40, 50, 70, 900, 1000], strata=3, n=7)
     >>> design.boundaries.tolist(), design.allocation.tolist(), design.gap
     ([7.0, 80.0], [2, 3, 2], 0.0)
     """
-    given = locals()
-    request = Request(**{field.name: given[field.name] for field in fields(Request)})
-    source = as_source(frame, str(getattr(frame, "name", None) or "x") if by is None else by, id=id)
+    request = Request(
+        strata=strata,
+        cv=cv,
+        n=n,
+        budget=budget,
+        method=method,
+        boundaries=boundaries,
+        convention=convention,
+        min_per_stratum=min_per_stratum,
+        min_size=min_size,
+        take_all=take_all,
+        take_none=take_none,
+        bias_penalty=bias_penalty,
+        response_rates=response_rates,
+        costs=costs,
+        model=model,
+        allocation=allocation,
+        power=power,
+        classes=classes,
+        initial_boundaries=initial_boundaries,
+        rng=rng,
+        max_step=max_step,
+        max_still=max_still,
+        max_iterations=max_iterations,
+        restarts=restarts,
+        time_limit=time_limit,
+    )
+    source = sized(frame, by, id)
     reads = size_columns(source, by, id, within)
     if study is not None:
         others = {"within": within, "certain": certain}
@@ -124,15 +191,6 @@ def stratify(
     design = build(source, reads, request, certain)._on(source)
     warn(*design.warnings)
     return design
-
-
-def size_columns(source: Source, by: Any, id: Any, within: Any) -> Reads:
-    if by is None and len(source.columns) != 1:
-        raise SurveyError(
-            f"Name the column of sizes: by= one of {listing(map(quoted, source.columns))}."
-        )
-    size = source.name(source.columns[0] if by is None else by)
-    return Reads(source.id_column(id), () if within is None else (source.name(within),), (size,))
 
 
 def build(
@@ -154,10 +212,10 @@ def _for_study_variables(
     source: Source,
     reads: Reads,
     request: Request,
-    study: Any,
-    criterion: str | None,
-    others: Mapping[str, Any],
-) -> Any:
+    study: Names,
+    criterion: CutCriterion | None,
+    others: Mapping[str, object],
+) -> AllocatedDesign:
     from pysurvey.planning.stratify.multivariate import stratify_several
 
     unusable = [name for name, value in others.items() if value is not None]
@@ -172,7 +230,4 @@ def _for_study_variables(
     names = [study] if isinstance(study, str) else list(study)
     if not names:
         raise SurveyError("study= names no column. Name at least one.")
-    options = {name: getattr(request, name) for name in _WITH_STUDY}
-    return stratify_several(
-        source, reads.numbers[0], study=names, criterion=criterion, id=reads.id, **options
-    )
+    return stratify_several(source, reads, names, criterion, request)

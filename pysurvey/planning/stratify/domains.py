@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +24,7 @@ from pysurvey.solvers.cuts.problem import ROUNDING, Problem, Solution, Summary, 
 MOST_DOMAINS = 2000
 
 
-class Solved(NamedTuple):
+class DomainSolution(NamedTuple):
     request: Request
     problem: Problem
     solution: Solution
@@ -67,7 +67,9 @@ def naming(label: Label | None) -> Iterator[None]:
         raise SurveyError(f"In domain {quoted(label)}: {error}") from None
 
 
-def solve_domains(tables: Mapping[Any, Sizes], request: Request, by: str) -> dict[Any, Solved]:
+def solve_domains(
+    tables: Mapping[Any, Sizes], request: Request, by: str
+) -> dict[Any, DomainSolution]:
     started, solved = time.monotonic(), {}
     requests = requests_by_domain(request, list(tables))
     for (label, table), own in zip(tables.items(), requests, strict=True):
@@ -75,7 +77,9 @@ def solve_domains(tables: Mapping[Any, Sizes], request: Request, by: str) -> dic
         with naming(label):
             summary = summarize(table.values, table.counts, table.certain_values, own.size_model)
             problem, controls = checked_problem(own, summary, by), own.controls(started)
-            solved[label] = Solved(own, problem, solve(own, problem, controls), table.certain)
+            solved[label] = DomainSolution(
+                own, problem, solve(own, problem, controls), table.certain
+            )
     return solved
 
 
@@ -85,9 +89,12 @@ def checked_problem(request: Request, summary: Summary, by: str) -> Problem:
     problem = request.problem(summary)
     low, high = summary.low[0], summary.high[-1]
     total = problem.net_total
+    subject = quoted(by) if request.model is None else f"Y under the model {request.model}"
     if problem.target.kind == "cv" and request.cv_needs_positive_total and total is not None:
-        _check_positive(total, by)
+        _check_positive(total, subject)
     if (low or high) and summary.gross < 1e-100:
+        if request.model is not None:
+            raise SurveyError(f"The mean of {subject} is 0, or too small to square. Rescale it.")
         raise SurveyError(
             f"The values of {quoted(by)} are too small to square. Use a smaller unit."
         )
@@ -96,13 +103,18 @@ def checked_problem(request: Request, summary: Summary, by: str) -> Problem:
             f"{quoted(by)} runs from {low:g} to {high:g}, and a take-none stratum needs sizes of 0 "
             "or more. Leave out take_none=True, or stratify on absolute values."
         )
+    if problem.take_none and summary.signal.min() < 0:
+        raise SurveyError(
+            f"The mean of {subject} is negative for some units, and a take-none stratum needs "
+            "0 or more. Leave out take_none=True, or change the model."
+        )
     return problem
 
 
-def _check_positive(total: float, by: str) -> None:
+def _check_positive(total: float, subject: str) -> None:
     if total <= 0:
         raise SurveyError(
-            f"The total of {quoted(by)} is {f'negative ({total:g})' if total else 'zero'}, and a "
+            f"The total of {subject} is {f'negative ({total:g})' if total else 'zero'}, and a "
             "target CV needs a positive total. Give n= or budget=, or stratify on absolute values."
         )
 
@@ -125,7 +137,7 @@ def solve(request: Request, problem: Problem, controls: Controls) -> Solution:
 
 
 def make_design(
-    solved: Mapping[Any, Solved], reads: Reads, fingerprint: str | None
+    solved: Mapping[Any, DomainSolution], reads: Reads, fingerprint: str | None
 ) -> BoundaryDesign | DomainDesign:
     parts = [_boundary_design(each, reads) for each in solved.values()]
     if not reads.labels:
@@ -157,7 +169,7 @@ def make_design(
     )
 
 
-def standard_error(solved: Mapping[Any, Solved]) -> float:
+def standard_error(solved: Mapping[Any, DomainSolution]) -> float:
     """That of the whole total. The domains' variances add, and so do their biases."""
     variance = bias = 0.0
     for _, problem, solution, _ in solved.values():
@@ -167,20 +179,20 @@ def standard_error(solved: Mapping[Any, Solved]) -> float:
     return float(np.sqrt(variance + bias**2))
 
 
-def _overall_cv(solved: Mapping[Any, Solved]) -> float | None:
+def _overall_cv(solved: Mapping[Any, DomainSolution]) -> float | None:
     total = gross = 0.0
     for _, problem, solution, _ in solved.values():
         own, summary = problem.total(problem.moments(solution.cuts)), problem.summary
         total += own
-        gross += abs(own) if summary.low[0] >= 0 else summary.gross
+        gross += abs(own) if summary.signal.min() >= 0 else summary.gross
     return standard_error(solved) / abs(total) if abs(total) > ROUNDING * gross else None
 
 
-def _boundary_design(solved: Solved, reads: Reads) -> BoundaryDesign:
+def _boundary_design(solved: DomainSolution, reads: Reads) -> BoundaryDesign:
     request, problem, solution, certain = solved
     strata, extra = problem.moments(solution.cuts), [len(certain)] * bool(certain)
     boundaries = solution.boundaries
-    model = problem.model
+    model, fit = problem.model, getattr(problem.model, "fit", None)
     return BoundaryDesign(
         method=request.method if request.boundaries is None else "given",
         target=str(problem.target),
@@ -193,25 +205,29 @@ def _boundary_design(solved: Solved, reads: Reads) -> BoundaryDesign:
         cv=problem.cv(strata, solution.allocation) if problem.total(strata) else None,
         cost=None if request.costs is None else problem.cost(solution.allocation),
         convention=request.convention,
-        model=request.model and (f"{model} ({model.fit})" if model.fit else str(model)),
+        model=None if request.model is None else f"{model} ({fit})" if fit else str(model),
         boundaries=problem.boundaries_at(solution.cuts) if boundaries is None else boundaries,
         means=strata.means,
         deviations=np.sqrt(strata.variances),
         take_none=problem.take_none,
         certain=certain,
         histogram=Histogram.of(problem.summary.low, problem.summary.high[-1], problem.below),
-        assumptions=Assumptions(
-            min_per_stratum=problem.min_sample,
-            min_size=problem.min_size,
-            take_all=problem.take_all,
-            bias_penalty=problem.bias_penalty,
-            response_rates=problem.response,
-            costs=None if request.costs is None else problem.costs,
-            model=request.model and type(model).__name__,
-            parameters=tuple(
-                (field.name, np.array(getattr(model, field.name), np.float64, ndmin=1))
-                for field in fields(model)
-                if field.compare
-            ),
-        ),
+        assumptions=_assumptions(request, problem),
+    )
+
+
+def _assumptions(request: Request, problem: Problem) -> Assumptions | None:
+    """None if the model holds a function, which a file cannot keep."""
+    parameters = {name: value for name, value in vars(problem.model).items() if name != "fit"}
+    if any(map(callable, parameters.values())):
+        return None
+    return Assumptions(
+        min_per_stratum=problem.min_sample,
+        min_size=problem.min_size,
+        take_all=problem.take_all,
+        bias_penalty=problem.bias_penalty,
+        response_rates=problem.response,
+        costs=None if request.costs is None else problem.costs,
+        model=None if request.model is None else type(request.model).__name__,
+        parameters=tuple((k, np.array(v, np.float64, ndmin=1)) for k, v in parameters.items()),
     )

@@ -12,16 +12,19 @@ from pysurvey.designs.strata.cuts import rank
 from pysurvey.errors import SurveyError, listing, quoted, warn
 from pysurvey.frames import from_r
 from pysurvey.frames.columns import numbers
-from pysurvey.frames.source import as_source
-from pysurvey.options import Target
-from pysurvey.planning.stratify.builder import size_columns, stratify
+from pysurvey.frames.source import FrameLike, as_source
+from pysurvey.planning.arguments import (
+    size_columns,
+)
+from pysurvey.planning.stratify.builder import stratify
+from pysurvey.solvers.target import Target
 
 _WHOLE = "Give the whole result of strata.LH, strata.cumrootf, strata.geo or strata.bh."
 _SAME_FRAME = "Give the frame and the column that R was given."
 
 
 def from_strata(
-    strata: Any, frame: Any = None, by: str | None = None, *, id: str | None = None
+    strata: Any, frame: FrameLike = None, by: str | None = None, *, id: str | None = None
 ) -> BoundaryDesign:
     """The design that an R object of class ``strata`` describes. Nothing is optimised again.
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 
@@ -19,10 +19,11 @@ from pysurvey.frames.reads import Reads
 from pysurvey.frames.source import Source
 from pysurvey.options import choice, conventions, whole
 from pysurvey.planning.allocate.bounds import bounds
-from pysurvey.planning.allocate.builder import checked_goal
-from pysurvey.planning.allocate.criteria import Allocator, Found, Goal, check_regular
-from pysurvey.planning.allocate.summary import Spread, columns_of
-from pysurvey.planning.stratify.request import MOST_STRATA
+from pysurvey.planning.allocate.builder import checked_request
+from pysurvey.planning.allocate.criteria import Allocator, Request, Solution, check_regular
+from pysurvey.planning.allocate.summary import Summary, columns_of
+from pysurvey.planning.stratify.request import MOST_STRATA, CutCriterion
+from pysurvey.planning.stratify.request import Request as StratifyRequest
 from pysurvey.solvers.allocation.box import meets
 from pysurvey.solvers.allocation.neyman import variance
 from pysurvey.solvers.cuts import multivariate
@@ -44,43 +45,35 @@ class _Classes(NamedTuple):
 
 def stratify_several(
     source: Source,
-    by: str,
-    *,
+    reads: Reads,
     study: Sequence[str],
-    strata: Any,
-    cv: Any,
-    n: Any,
-    criterion: Any,
-    id: str | None,
-    convention: Any,
-    min_per_stratum: Any,
-    min_size: Any,
-    time_limit: Any,
+    criterion: CutCriterion | None,
+    given: StratifyRequest,
 ) -> AllocatedDesign:
     """The least determinant for n, or the least n that meets every CV."""
-    study = columns_of(source, "study", study)
+    study, by, id = columns_of(source, "study", study), reads.numbers[0], reads.id
     if len(study) > MOST_VARIABLES:
         raise SurveyError(f"study= names {len(study)} columns. Use up to {MOST_VARIABLES}.")
-    if strata is None:
+    if given.strata is None:
         raise SurveyError("Say how many strata to make, as in strata=5.")
-    strata = whole("strata", strata, 1, MOST_STRATA)
-    convention = "default" if convention is None else convention
-    ddof, least = conventions(convention, min_per_stratum, 10**12)
-    smallest = max(whole("min_size", 2 if min_size is None else min_size, 1, 10**12), least)
+    strata = whole("strata", given.strata, 1, MOST_STRATA)
+    convention = given.convention or "default"
+    ddof, least = conventions(convention, given.min_per_stratum, 10**12)
+    smallest = given.smallest(least)
     if criterion is None:
-        criterion = "generalized_variance" if cv is None else "bethel"
-    criterion = choice("criterion", criterion, ("generalized_variance", "bethel"))
+        criterion = "generalized_variance" if given.cv is None else "bethel"
+    criterion = choice("criterion", criterion, get_args(CutCriterion))
     classes = _classes(source, by, study)
-    goal = checked_goal(len(study), criterion, time_limit, n, cv=cv)
-    if goal.target.kind == "n" and goal.target.value < strata * least:
+    request = checked_request(len(study), criterion, given.time_limit, given.n, cv=given.cv)
+    if request.target.kind == "n" and request.target.value < strata * least:
         raise SurveyError(
-            f"n={n} is too small for {plural(strata, 'stratum', 'strata')} with at least "
+            f"n={given.n} is too small for {plural(strata, 'stratum', 'strata')} with at least "
             f"{plural(least, 'unit')} each. Use n >= {strata * least}, or fewer strata."
         )
 
-    def allocator(edges: Ints, aim: Goal = goal) -> Allocator:
-        spread = _spread(classes, edges, by, study, ddof)
-        return Allocator(spread, bounds(spread, least, None, None, None, None)[0], aim)
+    def allocator(edges: Ints, asked: Request = request) -> Allocator:
+        summary = _summary(classes, edges, by, study, ddof)
+        return Allocator(summary, bounds(summary, least, None, None, None, None)[0], asked)
 
     uncut = allocator(np.array([0, len(classes.low)]))
     sizes = {"strata": strata, "ddof": ddof, "min_sample": least, "min_size": smallest}
@@ -91,45 +84,46 @@ def stratify_several(
             f"{plural(smallest, 'unit')}: it has {plural(int(ranges.below[-1]), 'unit')} with "
             f"{plural(len(classes.low), 'distinct value')}. Use fewer strata, or a lower min_size."
         )
-    last, found = _searched(ranges, start, goal, allocator)
+    last, found = _searched(ranges, start, request, allocator)
+    assert isinstance(last.summary.placement, BoundaryDesign)
     design = last.design(found, costed=False, convention=convention, cautions=[])
     design = replace(
         design._on(source),
         id=id,
-        fingerprint=Reads(id, numbers=(by,)).fingerprint(source),
-        placement=_described(last.spread.placement, classes, found.counts, id),
+        fingerprint=reads.fingerprint(source),
+        placement=_described(last.summary.placement, classes, found.counts, id),
     )
     warn(*design.warnings)
     return design
 
 
 def _searched(
-    ranges: Ranges, start: Ints, goal: Goal, allocator: Callable[[Ints, Goal], Allocator]
-) -> tuple[Allocator, Found]:
+    ranges: Ranges, start: Ints, request: Request, allocator: Callable[[Ints, Request], Allocator]
+) -> tuple[Allocator, Solution]:
     """Find the cuts, and allocate again from the strata's own moments."""
-    if goal.target.kind == "n":
-        plan, proven = multivariate.least_determinant(
-            ranges, start, int(goal.target.value), goal.effort
+    if request.target.kind == "n":
+        best, proven = multivariate.least_determinant(
+            ranges, start, int(request.target.value), request.effort
         )
     else:
-        plan, fewest = multivariate.least_size(ranges, start, goal.effort)
-    effort = Effort(max(goal.effort.left(), CANDIDATE_STEPS))
-    last = allocator(plan.edges, replace(goal, method="search", effort=effort))
+        best, fewest = multivariate.least_size(ranges, start, request.effort)
+    effort = Effort(max(request.effort.left(), CANDIDATE_STEPS))
+    last = allocator(best.edges, request._replace(method="search", effort=effort))
     found = last.solve()
-    if goal.target.kind == "n":
+    if request.target.kind == "n":
         proven |= found.log_determinant == -math.inf
         return last, found._replace(gap=found.gap if proven else None)
     scaled = last.scaled_to_limits()
-    if plan.n <= found.counts.sum() and meets(scaled, plan.counts, last.box.sizes).all():
-        found = found._replace(counts=plan.counts)
+    if best.n <= found.counts.sum() and meets(scaled, best.counts, last.box.sizes).all():
+        found = found._replace(counts=best.counts)
     return last, found._replace(gap=max(int(found.counts.sum()) / fewest - 1, 0.0))
 
 
 def _ranges(classes: _Classes, uncut: Allocator, sizes: dict[str, int]) -> Ranges:
     """Scale each variable so that its limit is a variance of 1, or else by its spread."""
     variances = uncut.a[:, 0]
-    if uncut.goal.target.kind == "n":
-        check_regular(uncut.spread.matrices, uncut.spread.study)
+    if uncut.request.target.kind == "n":
+        check_regular(uncut.summary.matrices, uncut.summary.study)
         scales = np.sqrt(1 / variances)
         first, second = np.indices((len(scales), len(scales))).reshape(2, -1)
     else:
@@ -146,7 +140,7 @@ def _ranges(classes: _Classes, uncut: Allocator, sizes: dict[str, int]) -> Range
     )
 
 
-def _spread(classes: _Classes, edges: Ints, by: str, study: tuple[str, ...], ddof: int) -> Spread:
+def _summary(classes: _Classes, edges: Ints, by: str, study: tuple[str, ...], ddof: int) -> Summary:
     count = len(edges) - 1
     sizes, means, scatter = pool(
         [classes.moments], np.repeat(np.arange(count), np.diff(edges)), count
@@ -164,12 +158,14 @@ def _spread(classes: _Classes, edges: Ints, by: str, study: tuple[str, ...], ddo
         deviations=np.sqrt(scatter[:, -1, -1] / np.maximum(sizes - ddof, 1)),
     )
     moments = Moments(sizes, means[:, :-1], scatter[:, :-1, :-1])
-    return Spread(placement=placement, study=study, moments=moments, ddof=ddof)
+    return Summary(placement=placement, study=study, moments=moments, ddof=ddof)
 
 
-def _described(cut: Any, classes: _Classes, counts: Ints, id: str | None) -> BoundaryDesign:
+def _described(
+    cut: BoundaryDesign, classes: _Classes, counts: Ints, id: str | None
+) -> BoundaryDesign:
     """The design of the size measure itself, which places the units and is plotted."""
-    total = abs(cut.sizes @ cut.means)
+    total = abs(float(cut.sizes @ cut.means))
     error = math.sqrt(variance((cut.sizes * cut.deviations) ** 2, counts, cut.sizes))
     below = np.append(0, np.cumsum(classes.moments.counts))
     histogram = Histogram.of(classes.low, classes.high[-1], below)

@@ -13,12 +13,13 @@ from pysurvey.frames import identity
 from pysurvey.frames.labels import Label, in_order, positions, text
 from pysurvey.frames.partitioned import tally
 from pysurvey.frames.partitioned.source import Partitioned
-from pysurvey.frames.partitioned.tally import Classes, Counter, Plan
+from pysurvey.frames.partitioned.tally import Classes, Counter, Refinement
 from pysurvey.frames.reads import Reads
 from pysurvey.frames.sizes import check_found, in_name_order
-from pysurvey.models.one_variable import Population, RandomReplacementModel, SizeModel
+from pysurvey.models.base import Model, Population
+from pysurvey.models.one_variable import SizeModel
 from pysurvey.planning.stratify.domains import (
-    Solved,
+    DomainSolution,
     checked_problem,
     naming,
     requests_by_domain,
@@ -43,7 +44,7 @@ class _Domain:
         self.certain, self.certain_values = in_name_order(found.certain, found.certain_values)
         self.controls = request.controls(started)
         self.population = Population(0.0, 0.0)
-        self.solved: Solved | None = None
+        self.solved: DomainSolution | None = None
 
     @property
     def mixed(self) -> Bools:
@@ -58,7 +59,7 @@ class _Domain:
         is_plain = self.controls.method == "optimal" and self.controls.exponents is None
         if is_given or not mixed.any():
             solution = solve(self.request, problem, self.controls)
-            self.solved = Solved(self.request, problem, solution, self.certain)
+            self.solved = DomainSolution(self.request, problem, solution, self.certain)
             return np.zeros_like(mixed)
         if not is_plain or np.ptp(problem.factors.mean):
             if len(counts) > most_values or is_last:
@@ -83,17 +84,17 @@ class _Domain:
             near[:] = False
         if is_good:
             solution = solution._replace(cautions=())
-        self.solved = Solved(self.request, problem, solution, self.certain)
+        self.solved = DomainSolution(self.request, problem, solution, self.certain)
         return near
 
-    def plan(self, split: Bools, most_values: int, most_classes: int) -> Plan:
+    def refinement(self, split: Bools, most_values: int, most_classes: int) -> Refinement:
         chosen = self.classes.only(split)
         bits = np.zeros(len(chosen.low), np.int64)
         if chosen.counts.sum() > most_values:
             width = tally.ordered_bits(chosen.high) - tally.ordered_bits(chosen.low)
             pieces = max(most_classes / len(bits), 16)
             bits = np.ceil(np.log2(np.maximum(width / pieces, 1))).astype(np.int64)
-        return Plan(chosen.low, chosen.high, bits, self.population, self.controls.boundaries)
+        return Refinement(chosen.low, chosen.high, bits, self.population, self.controls.boundaries)
 
     def _summary(self) -> Summary:
         classes, model = self.classes, self.request.size_model
@@ -115,20 +116,24 @@ class _Domain:
 
 def solve_partitioned(
     source: Partitioned, reads: Reads, request: Request, certain: Sequence[Label]
-) -> tuple[dict[Any, Solved], str]:
+) -> tuple[dict[Any, DomainSolution], str]:
     """The solution in each domain, and the frame's fingerprint."""
     started, model = time.monotonic(), request.size_model
 
-    def count(plans: dict[str, Plan], default: Plan | None, model: SizeModel) -> tally.Tally:
-        counter = Counter(reads, certain, model, plans, default, with_digest=default is not None)
+    def count(
+        refinements: dict[str, Refinement], default: Refinement | None, model: Model
+    ) -> tally.Tally:
+        counter = Counter(
+            reads, certain, model, refinements, default, with_digest=default is not None
+        )
         columns = reads.names if default or certain else [*reads.labels, *reads.numbers]
         stage = "Summarising the frame" if default else "Looking closer at the cuts"
         return source.reduce(counter, tally.merge, columns, stage)
 
     bits = 0 if sum(source.lengths) <= MOST_VALUES else tally.COARSE_BITS
     # The profile of this model needs the population's moments, which the first pass then finds.
-    needs_moments = isinstance(model, RandomReplacementModel)
-    first = count({}, Plan.everything(bits), SizeModel() if needs_moments else model)
+    needs_moments = model._needs_population
+    first = count({}, Refinement.everything(bits), SizeModel() if needs_moments else model)
     check_found(certain, [unit for d in first.domains.values() for unit in d.certain], reads.id)
     labels = [d.label for d in first.domains.values()]
     labels = _in_frame_order(labels, first.categories) if reads.labels else labels
@@ -139,13 +144,13 @@ def solve_partitioned(
                 first.domains[text(label)], own, reads.numbers[0], started
             )
     if bits and (needs_moments or request.boundaries is not None):
-        plans = {}
+        refinements = {}
         for key, domain in domains.items():
             domain.population = _population(domain)
-            plans[key] = Plan.everything(bits)._replace(
+            refinements[key] = Refinement.everything(bits)._replace(
                 population=domain.population, boundaries=domain.controls.boundaries
             )
-        for key, found in count(plans, None, model).domains.items():
+        for key, found in count(refinements, None, model).domains.items():
             domains[key].classes = found.classes
 
     active, passes = domains, 1
@@ -155,11 +160,11 @@ def solve_partitioned(
             with naming(domain.label):
                 splits[key] = domain.advance(passes, most_values)
         active = {key: domains[key] for key, split in splits.items() if split.any()}
-        plans = {
-            key: domain.plan(splits[key], most_values, MOST_NEW_CLASSES // len(active))
+        refinements = {
+            key: domain.refinement(splits[key], most_values, MOST_NEW_CLASSES // len(active))
             for key, domain in active.items()
         }
-        for key, found in (count(plans, None, model).domains if plans else {}).items():
+        for key, found in (count(refinements, None, model).domains if refinements else {}).items():
             domains[key].classes = _spliced(domains[key].classes, splits[key], found.classes)
         passes += 1
     solved = {domain.label: domain.solved for domain in domains.values() if domain.solved}

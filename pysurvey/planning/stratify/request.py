@@ -1,18 +1,29 @@
 """Check the options of `stratify`, and turn them into a problem and its controls."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal, TypedDict, get_args
 
 import numpy as np
-import pandas as pd
 
 from pysurvey.arrays import Floats
-from pysurvey.designs.selection.keys import Seed
+from pysurvey.designs.selection.keys import Rng, Seed
 from pysurvey.errors import SurveyError, listing, plural, quoted, warn
+from pysurvey.frames.labels import is_list
+from pysurvey.models.base import Model
 from pysurvey.models.one_variable import SizeModel
-from pysurvey.options import Target, choice, conventions, positive, real, whole
-from pysurvey.solvers.cuts.methods import METHODS, Controls
+from pysurvey.options import choice, conventions, positive, real, whole
+from pysurvey.planning.arguments import (
+    Convention,
+    Fraction,
+    PerLabel,
+    Several,
+    as_list,
+    model_on_x,
+)
+from pysurvey.planning.targets import check_costed, checked_target
+from pysurvey.solvers.cuts.methods import METHODS, Controls, Method
 from pysurvey.solvers.cuts.problem import Problem, Summary
 
 MOST_STRATA = 30
@@ -27,70 +38,109 @@ _METHODS_OF = {
 }
 
 
+CutCriterion = Literal["generalized_variance", "bethel"]
+AllocationRule = Literal["optimal", "neyman", "proportional", "equal", "power"]
+
+
+class MethodOptions(TypedDict, total=False):
+    """For type checkers: the keywords of `stratify` that `compare` passes to every method."""
+
+    certain: Iterable[object] | None
+    convention: Convention
+    min_per_stratum: int | None
+    min_size: int | None
+    take_all: int
+    take_none: bool
+    bias_penalty: float
+    response_rates: Several[float]
+    costs: Several[float] | None
+    model: Model | None
+    allocation: AllocationRule | Iterable[float] | None
+    power: float | None
+    classes: int | None
+    initial_boundaries: Several[float] | None
+    rng: Rng
+    max_step: int | None
+    max_still: int | None
+    max_iterations: int | None
+    restarts: int | None
+    time_limit: float | None
+
+
+class Options(MethodOptions, total=False):
+    """All but those that decide the class of the design."""
+
+    id: str | None
+    strata: PerLabel[int] | None
+    cv: PerLabel[Fraction] | None
+    n: PerLabel[int] | None
+    budget: PerLabel[float] | None
+    method: Method
+    boundaries: PerLabel[Several[float]] | None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Request:
     """The options of `stratify` as the user gave them, for one domain."""
 
     cv_needs_positive_total: ClassVar[bool] = True
 
-    strata: Any = None
-    cv: Any = None
-    n: Any = None
-    budget: Any = None
-    method: Any = "optimal"
-    boundaries: Any = None
-    convention: Any = "default"
-    min_per_stratum: Any = None
-    min_size: Any = None
-    take_all: Any = 0
-    take_none: Any = False
-    bias_penalty: Any = 1.0
-    response_rates: Any = 1.0
-    costs: Any = None
-    model: Any = None
-    allocation: Any = None
-    power: Any = None
-    classes: Any = None
-    initial_boundaries: Any = None
-    rng: Any = None
-    max_step: Any = None
-    max_still: Any = None
-    max_iterations: Any = None
-    restarts: Any = None
-    time_limit: Any = None
+    strata: PerLabel[int] | None = None
+    cv: PerLabel[Fraction] | None = None
+    n: PerLabel[int] | None = None
+    budget: PerLabel[float] | None = None
+    method: Method = "optimal"
+    boundaries: PerLabel[Several[float]] | None = None
+    convention: Convention = "default"
+    min_per_stratum: int | None = None
+    min_size: int | None = None
+    take_all: int = 0
+    take_none: bool = False
+    bias_penalty: float = 1.0
+    response_rates: Several[float] = 1.0
+    costs: Several[float] | None = None
+    model: Model | None = None
+    allocation: AllocationRule | Iterable[float] | None = None
+    power: float | None = None
+    classes: int | None = None
+    initial_boundaries: Several[float] | None = None
+    rng: Rng = None
+    max_step: int | None = None
+    max_still: int | None = None
+    max_iterations: int | None = None
+    restarts: int | None = None
+    time_limit: float | None = None
 
     @property
-    def size_model(self) -> SizeModel:
-        if self.model is not None and not isinstance(self.model, SizeModel):
-            raise SurveyError(
-                f"A {type(self.model).__name__} is no model for one size measure. Give a "
-                "LogLinearModel, RatioModel or RandomReplacementModel, or the result of fit_model."
-            )
-        return self.model or SizeModel()
+    def size_model(self) -> Model:
+        return SizeModel() if self.model is None else model_on_x(self.model)
 
     def problem(self, summary: Summary) -> Problem:
         strata = self._strata()
         ddof, least = conventions(self.convention, self.min_per_stratum, 10**12)
-        smallest = whole("min_size", 2 if self.min_size is None else self.min_size, 1, 10**12)
-        if self.budget is not None and self.costs is None:
-            raise SurveyError("A budget needs the cost of a unit. Give costs=, or use n=.")
+        check_costed(self.budget, self.costs)
         if real("bias_penalty", self.bias_penalty, 0, 1) != 1 and not self._take_none():
             warn("bias_penalty= has no effect without a take-none stratum. Add take_none=True.")
         costs = 1.0 if self.costs is None else self.costs
         return Problem(
             summary=summary,
             strata=strata,
-            target=Target.from_options(cv=self.cv, n=self.n, budget=self.budget),
+            target=checked_target(cv=self.cv, n=self.n, budget=self.budget),
             response=_per_stratum("response_rates", self.response_rates, strata, 1),
             costs=_per_stratum("costs", costs, strata, 1e15),
             model=self.size_model,
             ddof=ddof,
             min_sample=least,
-            min_size=max(smallest, least),
+            min_size=self.smallest(least),
             take_all=whole("take_all", _count(self.take_all), 0, strata),
             take_none=self._take_none(),
             bias_penalty=real("bias_penalty", self.bias_penalty, 0, 1),
         )
+
+    def smallest(self, min_sample: int) -> int:
+        """The least size of a stratum."""
+        size = 2 if self.min_size is None else self.min_size
+        return max(whole("min_size", size, 1, 10**12), min_sample)
 
     def controls(self, started: float) -> Controls:
         method = choice("method", self.method, METHODS)
@@ -136,12 +186,12 @@ class Request:
             return whole("strata", strata, 1, 1000)
         if strata is None:
             raise SurveyError("Say how many strata to make, as in strata=5, or give boundaries=.")
-        if whole("strata", strata) > MOST_STRATA:
+        if (count := whole("strata", strata)) > MOST_STRATA:
             raise SurveyError(
                 f"strata={strata} is over the limit of {MOST_STRATA}. Use fewer: past about ten, "
                 "more strata gain little for a real study variable."
             )
-        return int(strata)
+        return count
 
     def _exponents(self) -> tuple[float, float, float] | None:
         rule = self.allocation
@@ -152,8 +202,8 @@ class Request:
             return (half, half, 0.0)
         if self.power is not None:
             raise SurveyError('power= belongs to power allocation. Add allocation="power".')
-        if not pd.api.types.is_list_like(rule):
-            return RULES.get(choice("allocation", rule, ("optimal", *RULES, "power")))
+        if not is_list(rule):
+            return RULES.get(choice("allocation", rule, get_args(AllocationRule)))
         if len(rule) != 3:
             raise SurveyError(f"allocation= has {len(rule)} exponents. Give three: q1, q2 and q3.")
         first, second, third = (real("allocation", exponent, 0, 5) for exponent in rule)
@@ -162,10 +212,6 @@ class Request:
 
 def _count(value: Any) -> Any:
     return int(value) if isinstance(value, bool | np.bool_) else value
-
-
-def as_list(given: Any) -> list[Any]:
-    return list(given) if pd.api.types.is_list_like(given) else [given]
 
 
 def _per_stratum(name: str, given: Any, strata: int, most: float) -> Floats:

@@ -1,8 +1,9 @@
 """`two_way`: control the sample in each row and each column of a table of cells."""
 
 import itertools
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -15,8 +16,12 @@ from pysurvey.errors import SurveyError, listing, plural, quoted, warn
 from pysurvey.frames.groups import group_by
 from pysurvey.frames.labels import Label, per_label
 from pysurvey.frames.reads import Reads
-from pysurvey.frames.source import Source, as_source
+from pysurvey.frames.source import FrameLike, Source, as_source
 from pysurvey.options import choice, whole
+from pysurvey.planning.arguments import (
+    PerLabel,
+    Several,
+)
 from pysurvey.planning.two_way import large_units
 from pysurvey.planning.two_way.margins import Side, feasible
 from pysurvey.solvers.two_way import uniform
@@ -26,22 +31,23 @@ from pysurvey.solvers.two_way.rounding import decompose
 
 MOST_CELLS = 5000  # The joint probabilities of so many cells take 200 MB.
 MOST_UNITS = 10**8
-MOST_EFFORT = uniform.Effort(work=5 * 10**10, memory=2 * 10**9)
+MOST_DEMAND = uniform.Demand(work=5 * 10**10, memory=2 * 10**9)
 _WIDEST_RANGE = 1e15
 
+Bounds = int | Iterable[PerLabel[float | None]] | Mapping[Any, Several[float | None]] | None
 Labels = tuple[tuple[Label, ...], tuple[Label, ...]]
 
 
 def two_way(
-    frame: Any,
+    frame: FrameLike,
     row_by: str | None,
     column_by: str | None = None,
     *,
     n: int,
-    rows: Any = None,
-    columns: Any = None,
-    method: str = "controlled",
-    measure: Any = None,
+    rows: Bounds = None,
+    columns: Bounds = None,
+    method: Literal["controlled", "uniform"] = "controlled",
+    measure: str | Iterable[object] | None = None,
     id: str | None = None,
 ) -> TwoWayDesign:
     """Design a sample whose size is controlled in every row and column of a two-way table.
@@ -51,6 +57,8 @@ def two_way(
 
     Parameters
     ----------
+    frame
+        A table with a row for each unit.
     row_by, column_by
         The frame's columns whose labels form the rows and the columns. With None for one of them,
         the design is one-way: each row, or each column, is one stratum.
@@ -71,14 +79,10 @@ def two_way(
 
     Returns
     -------
-    A `Design` that also has ``cell_probabilities`` and ``expected_allocation`` (p x q),
-    ``cell_joint_probabilities`` (pq x pq, cells in row order), ``row_labels``, ``column_labels``,
-    and ``count``: the exact number of admissible matrices, or None for "controlled".
+    TwoWayDesign
 
     Examples
     --------
-    >>> import pysurvey as ps
-    >>> firms = ps.read_frame("example:firms")
     >>> design = ps.two_way(firms, "region", "industry", n=150, rows=(25, 35))
     >>> design.expected_allocation.sum(axis=1).round().tolist()
     [35.0, 33.0, 25.0, 32.0, 25.0]
@@ -231,15 +235,15 @@ def _checked_measure(measure: Any, labels: Labels, sizes: Ints) -> Floats:
 def _uniform(limits: Limits) -> dict[str, Any]:
     sweeps = [uniform.Sweep(limits), uniform.Sweep(limits.transposed())]
     fitting = [
-        (effort.work, by_columns)
-        for by_columns, effort in enumerate(sweep.effort() for sweep in sweeps)
-        if effort.work <= MOST_EFFORT.work and effort.memory <= MOST_EFFORT.memory
+        (demand.work, by_columns)
+        for by_columns, demand in enumerate(sweep.demand() for sweep in sweeps)
+        if demand.work <= MOST_DEMAND.work and demand.memory <= MOST_DEMAND.memory
     ]
     p, q = limits.sizes.shape
     if not fitting:
         raise SurveyError(
             f"With {p} x {q} cells, n={limits.n} and these bounds, counting the matrices would "
-            f"take over {MOST_EFFORT.memory / 1e9:g} GB or {MOST_EFFORT.work:.0e} additions. "
+            f"take over {MOST_DEMAND.memory / 1e9:g} GB or {MOST_DEMAND.work:.0e} additions. "
             'Use method="controlled", which needs no count, or fewer labels or narrower bounds.'
         )
     _, by_columns = min(fitting)

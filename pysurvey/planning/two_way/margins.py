@@ -10,7 +10,7 @@ import pandas as pd
 from pysurvey.arrays import Bools, Ints
 from pysurvey.designs.strata.labels import cell_labels
 from pysurvey.errors import SurveyError, listing, plural, quoted
-from pysurvey.frames.labels import Label, per_label
+from pysurvey.frames.labels import Label, is_list, per_label
 from pysurvey.options import whole
 from pysurvey.solvers.two_way.flows import Cut, Limits, find_matrix
 
@@ -79,7 +79,7 @@ def _pairs(word: str, given: Any, labels: tuple[Label, ...]) -> list[tuple[Any, 
     """The minimum and maximum of each label. A single number in place of a pair is both."""
 
     def pair(value: Any) -> tuple[Any, Any]:
-        if not pd.api.types.is_list_like(value):
+        if not is_list(value):
             return value, value
         if isinstance(value, set | frozenset | Mapping) or len(members := tuple(value)) != 2:
             raise SurveyError(

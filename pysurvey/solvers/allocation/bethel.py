@@ -5,7 +5,7 @@ Row j of `a` is scaled so that limit j reads: sum of a_jh (1 / n_h - 1 / N_h) <=
 Each unit that a stratum can add is a 0-1 variable. As its gain falls with n_h, that programme is
 exact. Its linear relaxation gives each limit a price. The prices give a lower bound, which is
 computed here and so does not rest on a solver's tolerances, and they rule out all but the units
-near the margin. HiGHS searches those, and every allocation that it returns is checked again.
+near the core. HiGHS searches those, and every allocation that it returns is checked again.
 """
 
 import math
@@ -19,7 +19,7 @@ from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.progress import announce
 from pysurvey.solvers.allocation import neyman
 from pysurvey.solvers.allocation.box import LIMIT, Box, meets
-from pysurvey.solvers.allocation.covering import Margin, beam, programme
+from pysurvey.solvers.allocation.covering import Core, beam, programme
 from pysurvey.solvers.allocation.neyman import at_prices, shortfall
 from pysurvey.solvers.effort import Effort
 
@@ -28,7 +28,7 @@ _EASY_UNITS, _EASY_STRATA = 120, 36  # So few undecided are worth a try at a pro
 _NODES = 1000
 
 
-class Answer(NamedTuple):
+class Solution(NamedTuple):
     """`binds` marks the limits that have a price: to loosen one would lower the relaxed cost."""
 
     counts: Ints
@@ -36,7 +36,7 @@ class Answer(NamedTuple):
     binds: Bools
 
 
-def least_cost(a: Floats, box: Box, effort: Effort) -> Answer:
+def least_cost(a: Floats, box: Box, effort: Effort) -> Solution:
     """The upper bounds must meet every limit."""
     wide = (a > 0).mean(axis=1) > 0.5
     narrow = a * ~wide[:, None]
@@ -50,7 +50,7 @@ def least_cost(a: Floats, box: Box, effort: Effort) -> Answer:
     return _least_cost(a, box, effort)
 
 
-def _least_cost(a: Floats, box: Box, effort: Effort) -> Answer:
+def _least_cost(a: Floats, box: Box, effort: Effort) -> Solution:
     grain = neyman.cost_grain(box.costs)
     box = box._replace(costs=np.round(box.costs / grain) if grain else box.costs / box.costs.mean())
     counts, binds = box.lower.copy(), np.zeros(len(a), bool)
@@ -80,7 +80,7 @@ def _least_cost(a: Floats, box: Box, effort: Effort) -> Answer:
         for part in filter(worth_more, searches):
             part.branch(breadth, effort)
         breadth *= 2
-    return Answer(counts, gap(), binds)
+    return Solution(counts, gap(), binds)
 
 
 def _independent(a: Floats, box: Box) -> list[tuple[Ints, Ints]]:
@@ -127,32 +127,32 @@ class _Search:
         """Whether a proof looks near, and has not been tried."""
         if self.tried_proof:
             return False
-        margin = self._margin(_EASY_UNITS)
-        return margin.complete and len(np.unique(margin.strata)) <= _EASY_STRATA
+        core = self._core(_EASY_UNITS)
+        return core.complete and len(np.unique(core.strata)) <= _EASY_STRATA
 
     def look_around(self, breadth: int, effort: Effort) -> None:
-        """A beam through the margin, of a width in proportion to `breadth`."""
-        margin = self._margin(100 + 4 * len(self.a))
+        """A beam through the core, of a width in proportion to `breadth`."""
+        core = self._core(100 + 4 * len(self.a))
         width = min(4000 * breadth, 100_000) // len(self.a) + 20
         prices = self.prices + 0.1 * self.prices.mean()
         for weight in (1.3, 2.0, 4.0):
             if self.doubt:
-                self._consider(beam(margin, self.counts, weight * prices, width, effort))
+                self._consider(beam(core, self.counts, weight * prices, width, effort))
 
     def branch(self, breadth: int, effort: Effort) -> None:
-        """Branch and bound, on more of the margin and for longer with more `breadth`."""
+        """Branch and bound, on more of the core and for longer with more `breadth`."""
         self.tried_proof |= (easy := self.is_easy)
-        margin = self._margin(_EASY_UNITS if easy else breadth * (20 + 2 * len(self.a)))
+        core = self._core(_EASY_UNITS if easy else breadth * (20 + 2 * len(self.a)))
         rejected: list[Ints] = []
         for _ in range(5):
-            found = programme(margin, rejected, _NODES * breadth, effort)
+            found = programme(core, rejected, _NODES * breadth, effort)
             if found.counts is None or self._consider(found.counts):
                 break
             rejected.append(found.counts)  # It passed only by the solver's tolerance.
-        if margin.complete:
-            least = min(float(self.box.costs @ margin.base) + found.bound, self.cost)
+        if core.complete:
+            least = min(float(self.box.costs @ core.base) + found.bound, self.cost)
             self.bound = max(self.bound, least)
-        self.exhausted = found.finished and (margin.complete or breadth > _REACH * len(self.counts))
+        self.exhausted = found.finished and (core.complete or breadth > _REACH * len(self.counts))
 
     def _consider(self, counts: Ints | None) -> bool:
         """Keep an allocation if it is the cheapest so far. Say if it meets the limits."""
@@ -162,7 +162,7 @@ class _Search:
         self.counts = counts if self.box.costs @ counts < self.cost else self.counts
         return True
 
-    def _margin(self, most: int) -> Margin:
+    def _core(self, most: int) -> Core:
         """Up to `most` units, by what it costs over the bound to decide them against the prices."""
         box, steps = self.box, np.arange(-_REACH - 1, _REACH + 2)
         counts = self.centre[:, None] + steps
@@ -178,7 +178,7 @@ class _Search:
         places = self.centre[strata] + step + (step < 0)
         gains = self.a[:, strata] / (places * (places - 1.0))
         needed = self.a @ shortfall(base, box.sizes) - LIMIT
-        return Margin(base, strata, places, box.costs[strata], gains, needed, complete)
+        return Core(base, strata, places, box.costs[strata], gains, needed, complete)
 
 
 def _slack(a: Floats, box: Box) -> Floats:

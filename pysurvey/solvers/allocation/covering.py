@@ -1,4 +1,4 @@
-"""Choose, among the units near the margin, the cheapest that cover what each limit still needs.
+"""Choose from the core of undecided units the cheapest that cover what each limit still needs.
 
 Two searches: a quick beam, and SciPy's mixed-integer solver (HiGHS), which can prove its answer.
 """
@@ -22,11 +22,11 @@ _STANDARD_OUTPUT = 1
 _redirecting = threading.Lock()
 
 
-class Margin(NamedTuple):
+class Core(NamedTuple):
     """Undecided units, those of least doubt last. With none of them, the allocation is `base`.
 
     Unit i raises stratum `strata[i]` to `places[i]`, for `costs[i]`, and lowers the variances by
-    `gains[:, i]`. Together they must fall by `needed`. The margin is `complete` if every allocation
+    `gains[:, i]`. Together they must fall by `needed`. The core is `complete` if every allocation
     that beats the best so far is among its choices.
     """
 
@@ -42,20 +42,20 @@ class Margin(NamedTuple):
         return self.base + np.bincount(self.strata[taken], minlength=len(self.base))
 
 
-def beam(margin: Margin, start: Ints, prices: Floats, width: int, effort: Effort) -> Ints | None:
+def beam(core: Core, start: Ints, prices: Floats, width: int, effort: Effort) -> Ints | None:
     """Reverse one unit of `start` after another, and keep the `width` most promising choices.
 
     Promise is the cost plus what is still needed at these `prices`.
     """
-    effort.charge(len(margin.strata) * (4000 + width * (len(prices) + 30) / 2))
-    taken = margin.places <= start[margin.strata]
+    effort.charge(len(core.strata) * (4000 + width * (len(prices) + 30) / 2))
+    taken = core.places <= start[core.strata]
     signs = np.where(taken, -1.0, 1.0)
-    needs = (margin.needed - margin.gains @ taken)[None] * prices
+    needs = (core.needed - core.gains @ taken)[None] * prices
     costs, history = np.zeros(1), []
     best, found = math.inf, None
     for unit, sign in enumerate(signs):
-        needs = np.vstack([needs, needs - sign * prices * margin.gains[:, unit]])
-        costs = np.append(costs, costs + sign * margin.costs[unit])
+        needs = np.vstack([needs, needs - sign * prices * core.gains[:, unit]])
+        costs = np.append(costs, costs + sign * core.costs[unit])
         lacking = np.maximum(needs, 0) @ np.ones(len(prices))
         covered = np.where(lacking == 0, costs, np.inf)
         if covered.min() < best:
@@ -70,10 +70,10 @@ def beam(margin: Margin, start: Ints, prices: Floats, width: int, effort: Effort
         flipped, state = divmod(state, history[unit][0])
         taken[unit] ^= bool(flipped)
         state = history[unit - 1][1][state] if unit else 0
-    return margin.counts(taken)
+    return core.counts(taken)
 
 
-class Outcome(NamedTuple):
+class Solution(NamedTuple):
     """The best choice found, a lower bound on its units' cost, and whether the search ended."""
 
     counts: Ints | None
@@ -81,24 +81,22 @@ class Outcome(NamedTuple):
     finished: bool
 
 
-def programme(margin: Margin, rejected: list[Ints], nodes: int, effort: Effort) -> Outcome:
+def programme(core: Core, rejected: list[Ints], nodes: int, effort: Effort) -> Solution:
     """Search with HiGHS, for a choice that exceeds each `rejected` one in some stratum.
 
     The whole-number variables are the strata's sums of units. Branching on those is far quicker
     than on single units, which the falling gains put in order anyway.
     """
-    gains, needed = margin.gains[margin.needed > 0], margin.needed[margin.needed > 0]
+    gains, needed = core.gains[core.needed > 0], core.needed[core.needed > 0]
     if not len(needed):
-        return Outcome(margin.base, 0.0, True)
+        return Solution(core.base, 0.0, True)
     if (gains.sum(axis=1) < needed * (1 - 1e-9)).any():
-        return Outcome(None, math.inf, True)
+        return Solution(None, math.inf, True)
     gains = np.minimum(gains, needed[:, None])
-    scale, units = gains.max(axis=1), len(margin.strata)
-    served, first, member = np.unique(margin.strata, return_index=True, return_inverse=True)
+    scale, units = gains.max(axis=1), len(core.strata)
+    served, first, member = np.unique(core.strata, return_index=True, return_inverse=True)
     sums = sparse.csr_array((np.ones(units), (member, np.arange(units))))
-    rows = np.vstack(
-        [gains / scale[:, None], *(margin.places > r[margin.strata] for r in rejected)]
-    )
+    rows = np.vstack([gains / scale[:, None], *(core.places > r[core.strata] for r in rejected)])
     matrix = sparse.block_array(
         [[sums, -sparse.eye_array(len(served))], [sparse.csr_array(rows), None]]
     )
@@ -108,11 +106,11 @@ def programme(margin: Margin, rejected: list[Ints], nodes: int, effort: Effort) 
     is_allowed = effort.allows(root)
     effort.charge(root)
     if not is_allowed:
-        return Outcome(None, 0.0, False)
+        return Solution(None, 0.0, False)
     nodes = int(np.clip(effort.left() / node, 1, nodes))
     with _redirecting, _filtered_output():
         found = optimize.milp(
-            np.r_[np.zeros(units), margin.costs[first]],
+            np.r_[np.zeros(units), core.costs[first]],
             integrality=np.r_[np.full(units, bool(rejected)), np.ones(len(served))],
             bounds=(0, np.r_[np.ones(units), np.bincount(member)]),
             constraints=(matrix, low, np.where(np.arange(len(low)) < len(served), 0, np.inf)),
@@ -125,12 +123,12 @@ def programme(margin: Margin, rejected: list[Ints], nodes: int, effort: Effort) 
         )
     effort.charge(node * (found.mip_node_count or (0 if found.status in (0, 2) else nodes)))
     if found.x is None:
-        return Outcome(None, math.inf if found.status == 2 else 0.0, found.status == 2)
-    counts = margin.base.copy()
+        return Solution(None, math.inf if found.status == 2 else 0.0, found.status == 2)
+    counts = core.base.copy()
     counts[served] += np.round(found.x[units:]).astype(np.int64)
     if found.success:
-        return Outcome(counts, float(margin.costs[first] @ (counts - margin.base)[served]), True)
-    return Outcome(counts, found.mip_dual_bound - 1e-5, False)  # Less the solver's tolerance.
+        return Solution(counts, float(core.costs[first] @ (counts - core.base)[served]), True)
+    return Solution(counts, found.mip_dual_bound - 1e-5, False)  # Less the solver's tolerance.
 
 
 @contextmanager

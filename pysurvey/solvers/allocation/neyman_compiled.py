@@ -19,7 +19,7 @@ from pysurvey.solvers.allocation.shares import (
     VARIANCE,
     WEIGHT,
     WHOLE,
-    Rule,
+    Sharing,
     spent_with,
     variance_with,
 )
@@ -28,7 +28,7 @@ whole_size = inner(neyman.whole_size)
 
 
 @kernel
-def allocate_freely(sheet: Floats, rule: Rule, target: float) -> int:
+def allocate_freely(sheet: Floats, rule: Sharing, target: float) -> int:
     """The best whole samples if prices are equal, and good ones if they are not.
 
     At any price of a unit, `whole_size` in each stratum is the best allocation of its own size,

@@ -24,7 +24,7 @@ DONE, UNREACHABLE, NO_SHARE, OVERSPENT, UNDERSPENT = range(5)
 NOISE = 1e-13
 
 
-class Rule(NamedTuple):
+class Sharing(NamedTuple):
     """With `for_cv`, the target is a variance; otherwise it is an amount to spend.
 
     `min_sample` 0 is R's own way, in which a stratum without weight gets no sample and the
@@ -41,7 +41,7 @@ class Rule(NamedTuple):
 
 
 @kernel
-def apply_rule(sheet: Floats, rule: Rule, target: float) -> int:
+def apply_rule(sheet: Floats, rule: Sharing, target: float) -> int:
     """Fill in the REAL and WHOLE sample sizes, and mark the take-all strata as TAKEN."""
     strata = len(sheet)
     some = strata - rule.take_all
@@ -100,7 +100,7 @@ def _raised(base: float, exponent: float) -> float:
 
 
 @inner
-def _weigh(sheet: Floats, rule: Rule) -> None:
+def _weigh(sheet: Floats, rule: Sharing) -> None:
     for h in range(len(sheet)):
         weight = _raised(sheet[h, SIZE], 2 * rule.q1) * _raised(sheet[h, MEAN], 2 * rule.q2)
         weight *= _raised(sheet[h, VARIANCE], rule.q3)
@@ -110,7 +110,7 @@ def _weigh(sheet: Floats, rule: Rule) -> None:
 
 
 @inner
-def _share(sheet: Floats, rule: Rule, target: float, some: int) -> int:
+def _share(sheet: Floats, rule: Sharing, target: float, some: int) -> int:
     """The real-valued sample sizes when the lowest `some` strata are take-some."""
     room, need, basis = target, 0.0, WEIGHT
     for h in range(some, len(sheet)):
@@ -153,7 +153,7 @@ def _overflows(sheet: Floats, some: int) -> bool:
 
 
 @inner
-def _round_to(sheet: Floats, rule: Rule, target: float, some: int) -> int:
+def _round_to(sheet: Floats, rule: Sharing, target: float, some: int) -> int:
     """Raise the smallest samples to their minimum, then round by largest remainder."""
     for h in range(len(sheet)):
         sheet[h, WHOLE] = max(np.floor(sheet[h, REAL] * (1 + NOISE)), sheet[h, LEAST])

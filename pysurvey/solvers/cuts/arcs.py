@@ -22,7 +22,7 @@ TAKE_SOME, TAKE_ALL, TAKE_NONE = range(3)
 # Columns of `nodes`: the block's first and last cut, the node's own, which cut it is, and the range
 # of nodes that can come before it.
 START, END, AT, LAYER, FIRST_TAIL, PAST_TAILS = range(6)
-# Columns of `edges`: the signal of the block's lowest and highest unit, and its least noise.
+# Columns of `edges`: the least and the greatest signal in the block, and its least noise.
 LOWEST, HIGHEST, QUIETEST = range(3)
 
 # Columns of `arcs`. With k units, from LEAST to MOST, a stratum costs COST * k and has the variance
@@ -59,10 +59,10 @@ def relaxed_cost(arcs: Floats, a: int, price: float) -> float:
 
 
 @inner
-def _distance(table: Floats, signal: float, mean: float) -> float:
-    """Never more than the true distance, whatever the rounding of the mean."""
+def _distance(table: Floats, edges: Floats, i: int, mean: float) -> float:
+    """From the mean to block i's signals: never more than it truly is, whatever the rounding."""
     rounding = 4e-16 * (abs(mean) + abs(table[len(table) - 1, SIGNAL]))
-    return max(abs(signal - mean) - rounding, 0.0)
+    return max(max(edges[i, LOWEST] - mean, mean - edges[i, HIGHEST]) - rounding, 0.0)
 
 
 @inner
@@ -118,7 +118,7 @@ def link(
             arc[SCALE] = arc[BASE] = arc[OUTER] = arc[SURE] = 0.0
             if terms[h, KIND] == TAKE_NONE:  # The tangent to the squared bias.
                 total = size * mean_of(table, a, b) if size else 0.0
-                added = right * min(edges[j, LOWEST], edges[j, HIGHEST])
+                added = right * max(edges[j, LOWEST], 0.0)
                 arc[BASE] = terms[h, SPREAD] * total * (total + 2 * added)
             elif size < least:
                 # The blocks touch or overlap. All that is sure is the least sample, or else
@@ -140,8 +140,8 @@ def link(
                 more = 0.0
                 if outer > size:
                     mean = mean_of(table, a, b)
-                    more = left * _distance(table, edges[i, HIGHEST], mean) ** 2
-                    more += right * _distance(table, edges[j, LOWEST], mean) ** 2
+                    more = left * _distance(table, edges, i, mean) ** 2
+                    more += right * _distance(table, edges, j, mean) ** 2
                     more *= spread * size / outer
                     more += noisy * (left * edges[i, QUIETEST] + right * edges[j, QUIETEST])
                     over = size if complete else size + 1

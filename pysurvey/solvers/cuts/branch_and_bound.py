@@ -28,7 +28,7 @@ _OTHER_PRICES = [2 ** (sign / 2**k) for k in (1, 2, 3, 4, 5, 7, 0, -1, 1, 3) for
 _PROVEN = (None, np.empty(0), np.empty(0, bool))
 
 
-class Goal(NamedTuple):
+class ScaledTarget(NamedTuple):
     """The least variance within `budget`; or, if `limit` >= 0, the least cost within that variance.
 
     Costs are multiples of `step` (0 if they have no common unit), and none is below `floor`.
@@ -51,15 +51,15 @@ class Search:
     """Holds the `best` design so far, and the `blocks` in which a better one could still lie."""
 
     def __init__(
-        self, problem: Problem, table: Floats, terms: Floats, goal: Goal, effort: Effort
+        self, problem: Problem, table: Floats, terms: Floats, target: ScaledTarget, effort: Effort
     ) -> None:
         self.problem, self.table, self.terms = problem, table, terms
-        self.goal, self.effort = goal, effort
+        self.target, self.effort = target, effort
         self.best: Candidate | None = None
         self.blocks: Blocks | None = None
         self.price = 0.0
         self._points: set[tuple[float, float]] = set()  # The cost and variance of designs seen.
-        self._cost_bound, self._variance_bound = goal.floor, 0.0
+        self._cost_bound, self._variance_bound = target.floor, 0.0
         self._cheapest = terms[int(problem.take_none) :, PRICE].min()
         self._gain = 0.0  # The variance that a little more than the budget would remove, by cost.
 
@@ -103,7 +103,7 @@ class Search:
         assert self.best is not None
         if self.blocks is None:
             return 0.0
-        if self.goal.limit >= 0 and self._cost_bound <= self._cheaper():
+        if self.target.limit >= 0 and self._cost_bound <= self._cheaper():
             return (self.best.cost + fixed_cost) / (self._cost_bound + fixed_cost) - 1
         if self._variance_bound <= 0:
             return None
@@ -123,7 +123,7 @@ class Search:
             self._note_priced(lowest, trial)
             bound = lowest - trial * self._budget()
             if is_cost_open:
-                bound = (lowest - self.goal.limit) / trial
+                bound = (lowest - self.target.limit) / trial
             if bound > best:  # Either bound has a single peak.
                 best, price = bound, trial
                 factor **= 1.5 if attempt and not turns else 1
@@ -134,7 +134,7 @@ class Search:
             dearer = sampled[:, MIN_SAMPLE] @ (sampled[:, PRICE] - self._cheapest)
             units = (self._budget() - dearer) / self._cheapest
             floor = variance_floor(self.problem, units, sampled[:, MIN_SIZE].min())
-            self._note(self.goal.floor, floor)
+            self._note(self.target.floor, floor)
 
     def _descend(self, blocks: Blocks) -> None:
         """Close in on a local optimum. The better the best design, the more blocks it discards."""
@@ -159,12 +159,12 @@ class Search:
         return Graph(self.problem, self.table, self.terms, blocks, self.price, worth, self.effort)
 
     def _try_path(self, graph: Graph, path: Ints) -> None:
-        taken, points = graph.fill(path, self.goal.budget, self.goal.limit)
+        taken, points = graph.fill(path, self.target.budget, self.target.limit)
         self._points.update((cost, variance) for cost, variance in points.tolist())
         self._offer(Candidate(points[1, 0], points[1, 1], graph.cuts(path), taken))
 
     def _offer(self, design: Candidate) -> bool:
-        if design.cost > self._budget() or 0 <= self.goal.limit < design.variance:
+        if design.cost > self._budget() or 0 <= self.target.limit < design.variance:
             return False
         best = self.best
         if best is None or design.variance < best.variance or design.cost <= self._cheaper():
@@ -174,16 +174,16 @@ class Search:
 
     def _budget(self) -> float:
         """The most that a better design can cost."""
-        if self.goal.limit < 0 or self.best is None:
-            return self.goal.budget
-        return self.best.cost * (1 + 1e-14 * (self.goal.step == 0))
+        if self.target.limit < 0 or self.best is None:
+            return self.target.budget
+        return self.best.cost * (1 + 1e-14 * (self.target.step == 0))
 
     def _cheaper(self) -> float:
         """A design that meets the limit at this cost or less is better, whatever its variance."""
-        if self.goal.limit < 0 or self.best is None:
+        if self.target.limit < 0 or self.best is None:
             return -math.inf
-        cost = self.best.cost - max(self.goal.step, TOLERANCE * self.best.cost)
-        return cost if cost >= self.goal.floor else -math.inf
+        cost = self.best.cost - max(self.target.step, TOLERANCE * self.best.cost)
+        return cost if cost >= self.target.floor else -math.inf
 
     def _better_variance(self) -> float:
         """A design within the budget is better if its variance is below this."""
@@ -198,7 +198,7 @@ class Search:
         if self.best.variance > 0:
             bound = self._better_variance() + self.price * self._budget()
         if (cheaper := self._cheaper()) > -math.inf:
-            bound = max(bound, (self.goal.limit + self.price * cheaper) * (1 + 1e-14))
+            bound = max(bound, (self.target.limit + self.price * cheaper) * (1 + 1e-14))
         return bound
 
     def _next_price(self) -> float:
@@ -220,8 +220,10 @@ class Search:
         self._gain = right
         if self.best is not None and self._cheaper() > -math.inf:
             # At a lower price, a design with one unit fewer would look promising.
-            unit = self.goal.step or self.terms[-1, PRICE]
-            right = min(max(right, (self.goal.limit - self.best.variance) / unit), left or math.inf)
+            unit = self.target.step or self.terms[-1, PRICE]
+            right = min(
+                max(right, (self.target.limit - self.best.variance) / unit), left or math.inf
+            )
         if left is None:
             return 2 * right
         return (left + right) / 2
@@ -282,8 +284,8 @@ class Search:
             if frontier is None:
                 return False
             complete = frontier.complete()
-            if self.goal.limit >= 0:
-                complete = complete[complete[:, paths.VARIANCE] <= self.goal.limit][:2]
+            if self.target.limit >= 0:
+                complete = complete[complete[:, paths.VARIANCE] <= self.target.limit][:2]
             for label in complete[-2:]:
                 path, taken = frontier.trace(label)
                 cost, variance = label[paths.SPENT], label[paths.VARIANCE]
@@ -300,9 +302,9 @@ class Search:
         if front is None or back is None:
             return np.ones(len(graph.at), bool)
         variances = least_variance(front, back, budget)
-        cheaper = least_variance(front, back, self._cheaper()) <= self.goal.limit
+        cheaper = least_variance(front, back, self._cheaper()) <= self.target.limit
         complete = front.complete()
-        costs = complete[complete[:, paths.VARIANCE] <= self.goal.limit, paths.SPENT]
+        costs = complete[complete[:, paths.VARIANCE] <= self.target.limit, paths.SPENT]
         self._note(float(costs.min(initial=budget)), variances[0])
         return (variances < self._better_variance()) | cheaper
 
@@ -310,10 +312,12 @@ class Search:
         """No better design has a variance + price * cost below `lowest`."""
         assert self.best is not None
         lowest = min(lowest, self.best.variance + price * self.best.cost)
-        cost = self.goal.floor
+        cost = self.target.floor
         if price > 0:
-            cost = (lowest * (1 - 1e-14) - self.goal.limit) / price
-            cost = math.ceil(cost / self.goal.step) * self.goal.step if self.goal.step else cost
+            cost = (lowest * (1 - 1e-14) - self.target.limit) / price
+            cost = (
+                math.ceil(cost / self.target.step) * self.target.step if self.target.step else cost
+            )
         self._note(cost, lowest - price * self._budget() * (1 + 1e-15))
 
     def _note(self, cost: float, variance: float) -> None:

@@ -181,12 +181,16 @@ def least_variance(front: Frontier, back: Frontier, budget: float) -> Floats:
 def _edges(problem: Problem, start: Ints, end: Ints) -> Floats:
     summary = problem.summary
     first = np.minimum(start, len(summary.counts) - 1)
-    low, high = summary.low[first], summary.high[np.maximum(end - 1, first)]
-    # Every model's noise is least at an end of a range, or at the mean of the population.
-    points = np.concatenate([low, high, np.clip(summary.population.mean, low, high)])
-    signal, noise = problem.model.profile(points, summary.population)
-    edges = np.zeros((len(start), 3))
-    edges[:, arcs.LOWEST], edges[:, arcs.HIGHEST], _ = signal.reshape(3, -1)
-    if noise is not None:
-        edges[:, arcs.QUIETEST] = noise.reshape(3, -1).min(axis=0)
+    last, edges = np.maximum(end - 1, first), np.zeros((len(start), 3))
+    if problem.model._is_regular:
+        low, high = summary.low[first], summary.high[last]
+        points = np.concatenate([low, high, np.clip(summary.population.mean, low, high)])
+        signal, noise = problem.model.profile(points, summary.population)
+        edges[:, [arcs.LOWEST, arcs.HIGHEST]] = np.sort(signal.reshape(3, -1)[:2].T)
+        if noise is not None:
+            edges[:, arcs.QUIETEST] = noise.reshape(3, -1).min(axis=0)
+        return edges
+    ranges, at = np.unique(np.column_stack([first, last + 1]), axis=0, return_inverse=True)
+    least = np.minimum.reduceat(problem.floors, ranges.ravel())[::2]
+    edges[:, [arcs.LOWEST, arcs.HIGHEST, arcs.QUIETEST]] = least[at.ravel()] * [1, -1, 1]
     return edges

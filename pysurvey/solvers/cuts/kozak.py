@@ -53,7 +53,7 @@ class Run(NamedTuple):
         return self.moves[-1, :-2].copy()
 
 
-class Found(NamedTuple):
+class Walks(NamedTuple):
     """The best cuts, and the walks made. If there was none, all sets of cuts were tried."""
 
     cuts: Ints
@@ -73,11 +73,11 @@ def possible_cuts(problem: Problem) -> int:
     return math.comb(places, problem.strata - 1 + problem.take_none)
 
 
-def search(problem: Problem, judge: Judge, settings: Settings) -> Found:
+def search(problem: Problem, judge: Judge, settings: Settings) -> Walks:
     """The best design that the search finds. It refuses if it finds none."""
     announce("Searching for boundaries by Kozak's method")
     if possible_cuts(problem) < settings.enumerate_below:
-        found = Found(try_all(problem, judge, local_search.ROUNDED)[0])
+        found = Walks(try_all(problem, judge, local_search.ROUNDED)[0])
     else:
         found = _best_walk(judge, _starts(problem, judge, settings), settings.sized_for(problem))
     if judge.score(found.cuts)[0] < math.inf:
@@ -125,7 +125,7 @@ def _starts(problem: Problem, judge: Judge, settings: Settings) -> dict[str, Int
     return {"initbh": cuts}
 
 
-def _best_walk(judge: Judge, origins: dict[str, Ints], settings: Settings) -> Found:
+def _best_walk(judge: Judge, origins: dict[str, Ints], settings: Settings) -> Walks:
     state, runs = local_search.stream(settings.seed), list[Run]()
     for name, start in origins.items():
         for repeat in range(1, settings.restarts + 1):
@@ -135,7 +135,7 @@ def _best_walk(judge: Judge, origins: dict[str, Ints], settings: Settings) -> Fo
     best = runs[0]
     for run in runs:
         best = run if local_search.ahead(run.score, best.score, settings.ranking) else best
-    return Found(best.cuts, tuple(run for run in runs if run.score[0] < math.inf or run is best))
+    return Walks(best.cuts, tuple(run for run in runs if run.score[0] < math.inf or run is best))
 
 
 def _walk(

@@ -1,7 +1,7 @@
 """Choose the solver for a one-variable problem. Each is imported only if it is chosen."""
 
 import time
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from pysurvey.solvers.cuts.problem import Problem, Solution
 if TYPE_CHECKING:
     from pysurvey.solvers.cuts.kozak import Settings
 
-METHODS = ("optimal", "cumrootf", "geometric", "sethi", "kozak")
+Method = Literal["optimal", "cumrootf", "geometric", "sethi", "kozak"]
+METHODS: tuple[Method, ...] = get_args(Method)
 
 
 class Controls(NamedTuple):

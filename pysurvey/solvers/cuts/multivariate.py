@@ -25,7 +25,7 @@ _LIMIT = 1 + neyman.ROUNDING / 2
 Score = Callable[[Floats], Floats]
 
 
-class Plan(NamedTuple):
+class Candidate(NamedTuple):
     """A design, its score (lower is better), and the prices that led to it."""
 
     score: float
@@ -38,7 +38,9 @@ class Plan(NamedTuple):
         return int(self.counts.sum())
 
 
-def least_determinant(ranges: Ranges, start: Ints, n: int, effort: Effort) -> tuple[Plan, bool]:
+def least_determinant(
+    ranges: Ranges, start: Ints, n: int, effort: Effort
+) -> tuple[Candidate, bool]:
     """The best design found, and whether it is proven best. All pairs of variables matter."""
     width = ranges.means.shape[1]
 
@@ -53,61 +55,65 @@ def least_determinant(ranges: Ranges, start: Ints, n: int, effort: Effort) -> tu
         )
         return (root @ root.T).ravel()
 
-    def settled(edges: Ints, prices: Floats) -> Plan:
+    def settled(edges: Ints, prices: Floats) -> Candidate:
         (sizes, entries), box = ranges.of(edges), _box(ranges, edges)
         counts = neyman.for_size(np.maximum(entries @ prices, 0), box.lower, box.upper, n)
-        return Plan(
+        return Candidate(
             float(score(summed(sizes, entries, counts))), edges, counts, tangent(edges, counts)
         )
 
     if listed := _listed(ranges, n, score):
         return listed, ranges.is_accurate(n, ranges.covariances(listed.edges, listed.counts))
     grid = ranges.grid(min(_GRID, ranges.most_points), start)
-    paths, plans = Paths(ranges, grid, grid), {}
+    paths, candidates = Paths(ranges, grid, grid), {}
     for prices in (np.eye(width).ravel(), *(np.diag(row).ravel() for row in np.eye(width)[:8])):
-        plan = settled(start, prices)._replace(prices=prices)
+        candidate = settled(start, prices)._replace(prices=prices)
         for factor in (1, 1, 1, 1, 0.5, 2):
-            edges = paths.cheapest(factor * _per_unit(ranges, plan), effort)[0]
-            plan = plans[tuple(edges)] = settled(edges, plan.prices)
+            edges = paths.cheapest(factor * _per_unit(ranges, candidate), effort)[0]
+            candidate = candidates[tuple(edges)] = settled(edges, candidate.prices)
         if effort.is_spent():
             break
     search, best = _Local(ranges, score, effort), []
-    for plan in _diverse(ranges, sorted(plans.values(), key=lambda plan: plan.score)):
+    for candidate in _diverse(
+        ranges, sorted(candidates.values(), key=lambda candidate: candidate.score)
+    ):
         for _ in range(2):
-            plan = search.improved(plan._replace(prices=tangent(plan.edges, plan.counts)), n, 0.0)
-        best.append(plan)
-    return min(best, key=lambda plan: plan.score), False
+            candidate = search.improved(
+                candidate._replace(prices=tangent(candidate.edges, candidate.counts)), n, 0.0
+            )
+        best.append(candidate)
+    return min(best, key=lambda candidate: candidate.score), False
 
 
-def least_size(ranges: Ranges, start: Ints, effort: Effort) -> tuple[Plan, int]:
+def least_size(ranges: Ranges, start: Ints, effort: Effort) -> tuple[Candidate, int]:
     """The smallest sample found that keeps each variance within 1, and a lower bound on its n."""
     from pysurvey.solvers.allocation.bethel import least_cost
 
     def score(variances: Floats) -> Floats:
         return variances.max(axis=-1)
 
-    def settled(edges: Ints, prices: Floats) -> Plan:
+    def settled(edges: Ints, prices: Floats) -> Candidate:
         counts = least_cost(ranges.of(edges)[1].T, _box(ranges, edges), Effort(0)).counts
-        return Plan(float(score(ranges.covariances(edges, counts))), edges, counts, prices)
+        return Candidate(float(score(ranges.covariances(edges, counts))), edges, counts, prices)
 
-    def order(plan: Plan) -> tuple[int, float]:
-        return plan.n, plan.score
+    def order(candidate: Candidate) -> tuple[int, float]:
+        return candidate.n, candidate.score
 
-    def shrunk(plan: Plan) -> Plan:
-        while plan.n > fewest:
-            found = search.improved(plan._replace(score=math.inf), plan.n - 1, 1.0)
+    def shrunk(candidate: Candidate) -> Candidate:
+        while candidate.n > fewest:
+            found = search.improved(candidate._replace(score=math.inf), candidate.n - 1, 1.0)
             if found.score > _LIMIT:
                 break
-            plan = min(found, settled(found.edges, found.prices), key=order)
-        return plan
+            candidate = min(found, settled(found.edges, found.prices), key=order)
+        return candidate
 
     search, fewest = _Local(ranges, score, effort), ranges.strata * ranges.min_sample
     market = _Market(ranges)
     best = settled(start, market.prices)
     for _ in range(2):  # The second grid is dense about the best cuts.
         found = market.settle(best.edges, effort)
-        plans = sorted((settled(edges, market.prices) for edges in found), key=order)
-        best = min([best, *map(shrunk, _diverse(ranges, plans))], key=order)
+        candidates = sorted((settled(edges, market.prices) for edges in found), key=order)
+        best = min([best, *map(shrunk, _diverse(ranges, candidates))], key=order)
     while listed := best.n > fewest and _listed(ranges, best.n - 1, score):
         if listed.score > _LIMIT:
             fewest = best.n if ranges.is_accurate(best.n, 1.0) else fewest
@@ -128,24 +134,26 @@ def _box(ranges: Ranges, edges: Ints) -> Box:
     return Box(sizes, np.full(len(sizes), ranges.min_sample), sizes, np.ones(len(sizes)))
 
 
-def _per_unit(ranges: Ranges, plan: Plan) -> Floats:
-    """The plan's prices, scaled so that a unit at its margin gains 1."""
-    sizes, entries = ranges.of(plan.edges)
-    gains = (entries @ plan.prices / plan.counts / (plan.counts + 0.5))[plan.counts < sizes]
-    return plan.prices / max(gains.max(initial=0.0), 1e-100)
+def _per_unit(ranges: Ranges, candidate: Candidate) -> Floats:
+    """The candidate's prices, scaled so that a unit at its margin gains 1."""
+    sizes, entries = ranges.of(candidate.edges)
+    gains = (entries @ candidate.prices / candidate.counts / (candidate.counts + 0.5))[
+        candidate.counts < sizes
+    ]
+    return candidate.prices / max(gains.max(initial=0.0), 1e-100)
 
 
-def _diverse(ranges: Ranges, plans: list[Plan]) -> list[Plan]:
-    """The first few plans whose strata differ clearly in size."""
-    chosen: list[Plan] = []
-    for plan in plans:
-        shapes = np.log([np.diff(ranges.below[each.edges]) for each in (plan, *chosen)])
+def _diverse(ranges: Ranges, candidates: list[Candidate]) -> list[Candidate]:
+    """The first few candidates whose strata differ clearly in size."""
+    chosen: list[Candidate] = []
+    for candidate in candidates:
+        shapes = np.log([np.diff(ranges.below[each.edges]) for each in (candidate, *chosen)])
         if (np.abs(shapes[1:] - shapes[0]).max(axis=1) > 0.2).all():
-            chosen.append(plan)
+            chosen.append(candidate)
     return chosen[:3]
 
 
-def _listed(ranges: Ranges, n: int, score: Score) -> Plan | None:
+def _listed(ranges: Ranges, n: int, score: Score) -> Candidate | None:
     """The best of all cuts and all allocations of n, if they are few enough to try."""
     strata, classes, free = ranges.strata, len(ranges.counts), n - ranges.strata * ranges.min_sample
     cuts, splits = math.comb(classes - 1, strata - 1), math.comb(free + strata - 1, strata - 1)
@@ -166,7 +174,7 @@ def _listed(ranges: Ranges, n: int, score: Score) -> Plan | None:
         scores.append(score(summed(sizes[row], entries[row], allocations[column])))
     every = np.concatenate(scores)
     at = every.argmin()
-    return Plan(float(every[at]), edges[rows[at]], allocations[columns[at]], np.empty(0))
+    return Candidate(float(every[at]), edges[rows[at]], allocations[columns[at]], np.empty(0))
 
 
 class _Market:
@@ -207,17 +215,17 @@ class _Local:
         self.random = np.random.RandomState(0)  # NumPy freezes this stream.
         self.tries = int(np.clip(200_000 // (ranges.strata * ranges.scatter.shape[1]), 50, 800))
 
-    def improved(self, plan: Plan, n: int, unrest: float) -> Plan:
+    def improved(self, candidate: Candidate, n: int, unrest: float) -> Candidate:
         """A design of at most n units. With `unrest`, the prices move too."""
         idle = 0
         for _ in range(150):
             if idle > 4 + self.ranges.strata or self.effort.is_spent():
                 break
             announce(f"Choosing cuts: trying designs of {n:,} units")
-            edges = self._near(plan.edges)
+            edges = self._near(candidate.edges)
             sizes, entries = self.ranges.of(edges)
             self.effort.charge(20 * sizes.size + 7 * entries.size)
-            prices = plan.prices + 1e-3 * unrest * plan.prices.max() + 1e-100 * unrest
+            prices = candidate.prices + 1e-3 * unrest * candidate.prices.max() + 1e-100 * unrest
             prices = prices * np.exp(unrest * self._noise(len(edges), len(prices), 1e-3, 2))
             a = np.maximum(np.einsum("bhf,bf->bh", entries, prices), 0)
             counts = self._allocations(
@@ -225,10 +233,10 @@ class _Local:
             )
             scores = self.score(summed(sizes, entries, counts))
             at = scores.argmin()
-            idle = 0 if scores[at] < plan.score - 1e-6 else idle + 1
-            if scores[at] < plan.score:
-                plan = Plan(float(scores[at]), edges[at], counts[at], prices[at])
-        return plan
+            idle = 0 if scores[at] < candidate.score - 1e-6 else idle + 1
+            if scores[at] < candidate.score:
+                candidate = Candidate(float(scores[at]), edges[at], counts[at], prices[at])
+        return candidate
 
     def _noise(self, rows: int, columns: int, least: float, most: float) -> Floats:
         """Normal noise whose scale differs from row to row."""

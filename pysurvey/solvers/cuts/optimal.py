@@ -3,7 +3,6 @@
 import math
 import time
 from decimal import Decimal
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from pysurvey.arrays import Floats, Ints
 from pysurvey.errors import SurveyError, plural
 from pysurvey.solvers.cuts import arcs
 from pysurvey.solvers.cuts.blocks import Blocks, first_blocks, packed
-from pysurvey.solvers.cuts.branch_and_bound import Goal, Search
+from pysurvey.solvers.cuts.branch_and_bound import ScaledTarget, Search
 from pysurvey.solvers.cuts.problem import Problem, Solution
 from pysurvey.solvers.cuts.sums import running_sums
 from pysurvey.solvers.effort import CANDIDATE_STEPS, SEARCH_STEPS, Effort
@@ -19,39 +18,33 @@ from pysurvey.solvers.effort import CANDIDATE_STEPS, SEARCH_STEPS, Effort
 _SLACK = 1e-13  # So that a CV or a budget copied from a design is met by that design.
 
 
-class Outcome(NamedTuple):
-    """A solution, and the blocks in which a better one could still lie (None if there is none)."""
-
-    solution: Solution
-    blocks: Blocks | None
-
-
 def solve(problem: Problem, deadline: float = math.inf) -> Solution:
     """The best cuts and allocation; at the `deadline`, the best so far with its true gap."""
-    return search(problem, deadline).solution
+    return search(problem, deadline)[0]
 
 
-def search(problem: Problem, deadline: float = math.inf) -> Outcome:
+def search(problem: Problem, deadline: float = math.inf) -> tuple[Solution, Blocks | None]:
+    """A solution, and the blocks in which a better one could still lie (None if there is none)."""
     solver = _Solver(problem, Effort(SEARCH_STEPS, deadline))
     blocks, starts = _openings(problem)
     total = problem.total(problem.moments(starts[-1])) if problem.target.kind == "cv" else 0.0
-    outcome = solver.run(blocks, starts, total)
+    solution, open_blocks = solver.run(blocks, starts, total)
     if np.ptp(problem.factors.mean) == 0:
-        if outcome.solution.gap == 0:
-            return outcome
+        if solution.gap == 0:
+            return solution, open_blocks
         cause = "time limit" if time.monotonic() >= deadline else "limit of its work or memory"
         caution = (
             f"The search stopped at the {cause} before it could prove this design optimal. "
             "It is the best that was found, and its gap says what is proven."
         )
-        return outcome._replace(solution=outcome.solution._replace(cautions=(caution,)))
+        return solution._replace(cautions=(caution,)), open_blocks
     # The total depends on the cuts, so nothing is proven. Try the total of each answer in turn.
-    solutions = [outcome.solution]
+    solutions = [solution]
     for _ in range(3 if problem.target.kind == "cv" else 0):
         total = problem.total(problem.moments(solutions[-1].cuts))
-        solutions.append(solver.run(blocks, starts, total).solution)
+        solutions.append(solver.run(blocks, starts, total)[0])
     best = min((allocate(problem, s.cuts, CANDIDATE_STEPS) for s in solutions), key=problem.rank)
-    return Outcome(best._replace(gap=None), None)
+    return best._replace(gap=None), None
 
 
 def allocate(problem: Problem, cuts: Ints, steps: float = SEARCH_STEPS) -> Solution:
@@ -61,7 +54,7 @@ def allocate(problem: Problem, cuts: Ints, steps: float = SEARCH_STEPS) -> Solut
     solver.terms[:, arcs.MIN_SIZE] = strata.sizes
     solver.terms[:, arcs.MIN_SAMPLE] = np.minimum(solver.terms[:, arcs.MIN_SAMPLE], strata.sizes)
     problem.check_n(int(strata.sizes[first:].sum()))
-    solution = solver.run(Blocks.single(problem, cuts), [cuts], problem.total(strata)).solution
+    solution = solver.run(Blocks.single(problem, cuts), [cuts], problem.total(strata))[0]
     if solution.gap == 0:
         return solution
     caution = "The allocation reached the limit of its work, and is not proven the best"
@@ -133,7 +126,7 @@ def _common_unit(costs: Floats) -> float:
 
 
 class _Solver:
-    """Turns a problem's target into a `Goal`, and explains a target that cannot be met."""
+    """Turns a problem's target into a `ScaledTarget`, and explains a target that cannot be met."""
 
     def __init__(self, problem: Problem, effort: Effort) -> None:
         self.problem, self.effort = problem, effort
@@ -145,7 +138,9 @@ class _Solver:
         self.fixed = problem.summary.certain_count * self.terms[-1, arcs.PRICE]
         self.plenty = float(problem.below[-1] * self.terms[:, arcs.PRICE].max())
 
-    def run(self, blocks: Blocks, starts: list[Ints], total: float) -> Outcome:
+    def run(
+        self, blocks: Blocks, starts: list[Ints], total: float
+    ) -> tuple[Solution, Blocks | None]:
         kind, value = self.problem.target
         if kind == "cv":
             found = self._search(self.plenty, (value * total) ** 2 * (1 + _SLACK), starts)
@@ -161,7 +156,7 @@ class _Solver:
         allocation = found.best.allocation.astype(np.int64)
         if kind == "n":
             self._use_up(allocation, found.best.cuts)
-        return Outcome(Solution(found.best.cuts, allocation, found.gap(self.fixed)), found.blocks)
+        return Solution(found.best.cuts, allocation, found.gap(self.fixed)), found.blocks
 
     def _search(
         self, budget: float, limit: float, starts: list[Ints], terms: Floats | None = None
@@ -169,8 +164,8 @@ class _Solver:
         terms = self.terms if terms is None else terms
         complete = terms[:, arcs.KIND] == arcs.TAKE_ALL
         fewest = np.where(complete, terms[:, arcs.MIN_SIZE], terms[:, arcs.MIN_SAMPLE])
-        goal = Goal(budget, limit, self.step, float(fewest @ terms[:, arcs.PRICE]))
-        found = Search(self.problem, self.table, terms, goal, self.effort)
+        target = ScaledTarget(budget, limit, self.step, float(fewest @ terms[:, arcs.PRICE]))
+        found = Search(self.problem, self.table, terms, target, self.effort)
         for cuts in starts:
             found.try_cuts(cuts)
         return found

@@ -7,8 +7,8 @@ import numpy as np
 from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.errors import SurveyError, plural
 from pysurvey.solvers.allocation import shares
-from pysurvey.solvers.allocation.shares import Rule
-from pysurvey.solvers.cuts.problem import Problem, Strata
+from pysurvey.solvers.allocation.shares import Sharing
+from pysurvey.solvers.cuts.problem import Problem, StratumMoments
 from pysurvey.solvers.cuts.scoring import blank_sheet, follow_rule, terms_of
 
 NEYMAN = (0.5, 0.0, 0.5)
@@ -22,14 +22,14 @@ class Shares(NamedTuple):
     take_all: int
 
 
-def rule_of(problem: Problem, exponents: tuple[float, float, float] | None) -> Rule:
+def rule_of(problem: Problem, exponents: tuple[float, float, float] | None) -> Sharing:
     """Neyman's rule if no exponents are given."""
     q1, q2, q3 = map(float, exponents or NEYMAN)
-    return Rule(q1, q2, q3, problem.target.kind == "cv", problem.min_sample, problem.take_all)
+    return Sharing(q1, q2, q3, problem.target.kind == "cv", problem.min_sample, problem.take_all)
 
 
-def share(problem: Problem, strata: Strata, rule: Rule) -> Shares:
-    """Apply the rule. Only in R's way (`Rule.min_sample` 0) can the result miss a target n."""
+def share(problem: Problem, strata: StratumMoments, rule: Sharing) -> Shares:
+    """Apply the rule. Only in R's way (`Sharing.min_sample` 0) can the result miss a target n."""
     first, sheet, terms = int(problem.take_none), blank_sheet(problem), terms_of(problem, rule)
     target = terms.target
     sheet[:, [shares.SIZE, shares.MEAN, shares.VARIANCE]] = np.transpose(strata)[first:]
@@ -58,7 +58,7 @@ def share(problem: Problem, strata: Strata, rule: Rule) -> Shares:
     return Shares(real, whole.astype(np.int64), int(taken.sum()))
 
 
-def _overspent(problem: Problem, strata: Strata, rule: Rule, taken: Bools) -> str:
+def _overspent(problem: Problem, strata: StratumMoments, rule: Sharing, taken: Bools) -> str:
     (kind, value), sizes, take_all = problem.target, strata.sizes, int(taken.sum())
     least = np.where(taken, sizes, np.minimum(sizes, max(rule.min_sample, 1)))
     least[: int(problem.take_none)] = 0

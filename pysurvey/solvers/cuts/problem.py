@@ -9,8 +9,9 @@ import numpy as np
 
 from pysurvey.arrays import Floats, Ints
 from pysurvey.errors import SurveyError
-from pysurvey.models.one_variable import Factors, Population, SizeModel
-from pysurvey.options import Target
+from pysurvey.models.base import Factors, Model, Population
+from pysurvey.models.one_variable import SizeModel
+from pysurvey.solvers.target import Target
 
 ROUNDING = 1e-14  # A total counts as 0 if it is at most this share of the sum of absolute values.
 
@@ -57,7 +58,7 @@ def distinct(x: Floats) -> tuple[Floats, Ints]:
     return ordered[starts], np.diff(starts, append=len(ordered))
 
 
-def summarize(values: Floats, counts: Ints, certain: Floats, model: SizeModel) -> Summary:
+def summarize(values: Floats, counts: Ints, certain: Floats, model: Model) -> Summary:
     """From the `distinct` values of the units to stratify, and the sizes of the certain ones."""
     size = counts.sum() + len(certain)
     mean = ((values * counts).sum() + certain.sum()) / size
@@ -68,7 +69,7 @@ def summarize(values: Floats, counts: Ints, certain: Floats, model: SizeModel) -
     return Summary(values, values, counts, signal, noise, population, len(certain), certain_signal)
 
 
-class Strata(NamedTuple):
+class StratumMoments(NamedTuple):
     """N_h and the anticipated mean and variance of Y, for each stratum from the lowest up."""
 
     sizes: Ints
@@ -103,7 +104,7 @@ class Problem:
     target: Target
     response: Floats
     costs: Floats
-    model: SizeModel = field(default_factory=SizeModel)
+    model: Model = field(default_factory=SizeModel)
     ddof: int = 1
     min_sample: int = 2
     min_size: int = 2
@@ -122,6 +123,15 @@ class Problem:
         np.cumsum(self.summary.counts, out=below[1:])
         return below
 
+    @cached_property
+    def floors(self) -> Floats:
+        """What no unit of a class is below in signal, -signal and noise; then one spare row."""
+        summary = self.summary
+        noise = np.zeros(len(summary.low)) if summary.noise is None else summary.noise
+        floors = np.column_stack([summary.signal, -summary.signal, noise])
+        floors[summary.low < summary.high] = -np.inf, -np.inf, 0  # Only their means are known.
+        return np.vstack([floors, np.zeros(3)])
+
     def cuts_at(self, boundaries: Floats) -> Ints:
         """A value equal to a boundary belongs to the stratum above."""
         return np.searchsorted(self.summary.low, boundaries).astype(np.int64)
@@ -131,7 +141,7 @@ class Problem:
         low, high = self.summary.low, self.summary.high
         return np.array([roundest(high[c - 1], low[c]) if c else low[0] for c in cuts], np.float64)
 
-    def moments(self, cuts: Ints) -> Strata:
+    def moments(self, cuts: Ints) -> StratumMoments:
         """Computed from the classes themselves, in two passes. An empty stratum has zeros."""
         summary, edges = self.summary, [0, *cuts, len(self.summary.counts)]
         sizes = np.diff(self.below[edges])
@@ -149,7 +159,7 @@ class Problem:
             if summary.noise is not None:
                 noise = (counts * summary.noise[inside]).sum() / sizes[h]
                 variances[h] += self.factors.noise[h] * noise
-        return Strata(sizes, means, variances)
+        return StratumMoments(sizes, means, variances)
 
     @cached_property
     def net_total(self) -> float | None:
@@ -158,21 +168,21 @@ class Problem:
         It is summed once, so that its rounding favours no cuts, and is 0 if it is only rounding.
         """
         summary = self.summary
-        if summary.low[0] >= 0 and summary.certain_signal >= 0 and summary.high[-1] > 0:
+        if summary.signal.min() >= 0 and summary.certain_signal >= 0 and summary.signal.any():
             return None
         net = float((summary.counts * summary.signal).sum() + summary.certain_signal)
         if net > 0.01 * summary.gross:
             return None
         return net if abs(net) > ROUNDING * summary.gross else 0.0
 
-    def total(self, strata: Strata) -> float:
+    def total(self, strata: StratumMoments) -> float:
         """The anticipated total of Y."""
         if self.net_total is not None:
             return self.net_total
         certain = self.factors.certain * self.summary.certain_signal
         return float(strata.sizes @ strata.means + certain)
 
-    def mean_square_error(self, strata: Strata, allocation: Ints | Floats) -> float:
+    def mean_square_error(self, strata: StratumMoments, allocation: Ints | Floats) -> float:
         """Sum of N_h V_h (N_h / (n_h r_h) - 1), plus the penalised bias of take-none, squared."""
         first = int(self.take_none)
         sizes, answers = strata.sizes[first:], allocation[first:] * self.response
@@ -180,7 +190,7 @@ class Problem:
         bias = first * self.bias_penalty * strata.sizes[0] * strata.means[0]
         return float((sizes * strata.variances[first:]) @ shortfall + bias**2)
 
-    def cv(self, strata: Strata, allocation: Ints | Floats) -> float:
+    def cv(self, strata: StratumMoments, allocation: Ints | Floats) -> float:
         """Relative to the size of the total. If that is 0, the standard error stands in."""
         error = np.sqrt(self.mean_square_error(strata, allocation))
         return float(error / (abs(self.total(strata)) or 1))

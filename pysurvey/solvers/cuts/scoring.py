@@ -19,7 +19,7 @@ from pysurvey.solvers.allocation.shares import (
     VARIANCE,
     WEIGHT,
     WHOLE,
-    Rule,
+    Sharing,
     apply_rule,
     spent_with,
     variance_with,
@@ -42,7 +42,7 @@ class Terms(NamedTuple):
     A `scale` above 0 stands for the total in a CV.
     """
 
-    rule: Rule
+    rule: Sharing
     target: float
     spend_all: bool
     free: bool
@@ -65,7 +65,7 @@ class Judge(NamedTuple):
     terms: Terms
 
     @classmethod
-    def of(cls, problem: Problem, rule: Rule) -> "Judge":
+    def of(cls, problem: Problem, rule: Sharing) -> "Judge":
         return cls(running_sums(problem), blank_sheet(problem), terms_of(problem, rule))
 
     def ranked(self, ranking: int) -> "Judge":
@@ -84,7 +84,7 @@ def blank_sheet(problem: Problem) -> Floats:
     return sheet
 
 
-def terms_of(problem: Problem, rule: Rule) -> Terms:
+def terms_of(problem: Problem, rule: Sharing) -> Terms:
     kind, value = problem.target
     certain_cost = problem.summary.certain_count * (1 if kind == "n" else problem.costs[-1])
     return Terms(

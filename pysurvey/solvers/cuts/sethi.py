@@ -17,9 +17,9 @@ from pysurvey.errors import SurveyError
 from pysurvey.models.one_variable import LogLinearModel, SizeModel
 from pysurvey.progress import announce
 from pysurvey.solvers.allocation import shares
-from pysurvey.solvers.allocation.shares import Rule
+from pysurvey.solvers.allocation.shares import Sharing
 from pysurvey.solvers.cuts import starts
-from pysurvey.solvers.cuts.problem import Problem, Strata
+from pysurvey.solvers.cuts.problem import Problem, StratumMoments
 from pysurvey.solvers.cuts.scoring import Judge, describe
 
 MAX_ITERATIONS = 500
@@ -46,7 +46,7 @@ class _Stuck(Exception):
 
 def iterate(
     problem: Problem,
-    rule: Rule,
+    rule: Sharing,
     initial: Floats | None = None,
     max_iterations: int = MAX_ITERATIONS,
     deadline: float = math.inf,
@@ -91,7 +91,7 @@ class _Point(NamedTuple):
 
 
 class _Iteration:
-    def __init__(self, problem: Problem, rule: Rule) -> None:
+    def __init__(self, problem: Problem, rule: Sharing) -> None:
         self.problem, self.rule, self.judge = problem, rule, Judge.of(problem, rule)
         self.first = int(problem.take_none)
         self.beta = problem.model.beta if isinstance(problem.model, LogLinearModel) else 1.0
@@ -119,15 +119,15 @@ class _Iteration:
             boundaries = moved
         return settled, bool((point.samples > strata.sizes).any())
 
-    def _strata(self, boundaries: Floats) -> Strata:
+    def _strata(self, boundaries: Floats) -> StratumMoments:
         cuts, sheet = self.problem.cuts_at(boundaries), self.judge.sheet
         total, _ = describe(*self.judge, cuts)
         if self.first or math.isnan(total):  # The sheet holds sampled strata that are not empty.
             return self.problem.moments(np.maximum.accumulate(cuts))
         sizes, means, variances = sheet[:, [shares.SIZE, shares.MEAN, shares.VARIANCE]].T
-        return Strata(sizes.astype(np.int64), means, variances)
+        return StratumMoments(sizes.astype(np.int64), means, variances)
 
-    def _point(self, strata: Strata, take_all: int) -> _Point:
+    def _point(self, strata: StratumMoments, take_all: int) -> _Point:
         problem, (q1, q2, q3), first = self.problem, self.rule[:3], self.first
         size, mean, variance = (np.asarray(each, float)[:, None] for each in strata)
         rate, price = (

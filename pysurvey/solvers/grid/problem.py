@@ -9,11 +9,11 @@ import numpy as np
 
 from pysurvey.arrays import Floats, Ints
 from pysurvey.models.two_variables import GridModel
-from pysurvey.options import Target
 from pysurvey.solvers.allocation import neyman
 from pysurvey.solvers.allocation.box import Box
 from pysurvey.solvers.allocation.quota import Quota
 from pysurvey.solvers.grid import kernels, rules
+from pysurvey.solvers.target import Target
 
 Cuts = tuple[Ints, Ints]  # On each axis, cut i has the first i distinct values below it.
 
@@ -111,7 +111,7 @@ class Summands(NamedTuple):
     altered: bool
 
 
-class Outcome(NamedTuple):
+class Allocation(NamedTuple):
     """An allocation, with its variance and cost. `gap` is 0 unless a knapsack was cut short."""
 
     counts: Ints
@@ -181,7 +181,7 @@ class Problem:
     def least(self, sizes: Ints) -> Ints:
         return np.minimum(self.floors.ravel(), sizes).astype(np.int64)
 
-    def allocate(self, sizes: Ints, spreads: Floats) -> Outcome | None:
+    def allocate(self, sizes: Ints, spreads: Floats) -> Allocation | None:
         """For cells with these N_h and N_h S_h^2, in the search's units; None if impossible."""
         terms, lower, a = self.terms, self.least(sizes), sizes * spreads
         costs, limit, gap = terms.costs.ravel(), terms.limit, 0.0
@@ -201,19 +201,19 @@ class Problem:
             best, left = neyman.for_budget(a, lower, sizes, costs, limit, sizes)
             if not terms.for_cv or not left:
                 counts, gap = best, gap if terms.for_cv else left
-        return Outcome(counts, neyman.variance(a, counts, sizes), float(costs @ counts), gap)
+        return Allocation(counts, neyman.variance(a, counts, sizes), float(costs @ counts), gap)
 
-    def near_shares(self, sizes: Ints, spreads: Floats, outcome: Outcome) -> Outcome:
-        """The outcome itself, unless a rule's rounding took a cell a whole unit from its share."""
+    def near_shares(self, sizes: Ints, spreads: Floats, allocated: Allocation) -> Allocation:
+        """The same, unless a rule's rounding took a cell a whole unit from its share."""
         terms, has_units = self.terms, sizes > 0
         if terms.rule not in (kernels.PROPORTIONAL, kernels.NEYMAN):
-            return outcome
+            return allocated
         costs, a = terms.costs.ravel(), sizes * spreads
         shares = np.sqrt(a) if terms.rule == kernels.NEYMAN else sizes.astype(np.float64)
         box = Box(sizes, self.least(sizes), sizes, costs).only(has_units)
         quota = Quota(shares[has_units], box)
-        if quota.keeps_to_shares(outcome.counts[has_units]):
-            return outcome
+        if quota.keeps_to_shares(allocated.counts[has_units]):
+            return allocated
         if terms.for_cv:
             n, _ = quota.least(
                 lambda counts: neyman.variance(a[has_units], counts, box.sizes) <= terms.limit
@@ -222,11 +222,11 @@ class Problem:
             n, _ = quota.largest(lambda counts: float(box.costs @ counts) <= terms.limit)
         counts = np.zeros_like(sizes)
         counts[has_units] = quota.at(n)
-        return Outcome(counts, neyman.variance(a, counts, sizes), float(costs @ counts))
+        return Allocation(counts, neyman.variance(a, counts, sizes), float(costs @ counts))
 
-    def merit(self, outcome: Outcome | None) -> tuple[float, float]:
+    def merit(self, allocated: Allocation | None) -> tuple[float, float]:
         """What the target minimises, then what breaks a tie."""
-        if outcome is None:
+        if allocated is None:
             return math.inf, math.inf
-        cost = float(f"{outcome.cost:.12g}")
-        return (cost, outcome.variance) if self.terms.for_cv else (outcome.variance, cost)
+        cost = float(f"{allocated.cost:.12g}")
+        return (cost, allocated.variance) if self.terms.for_cv else (allocated.variance, cost)

@@ -21,7 +21,7 @@ _RULE_UNITS = 50_000  # The rules that serve as starts look at about so many uni
 _TILTS = (1.0, 1.0, 0.5, 2.0, 0.25, 4.0, 100.0)
 
 
-class Found(NamedTuple):
+class Solution(NamedTuple):
     cuts: Cuts
     proven: bool
 
@@ -49,7 +49,7 @@ class _Best(NamedTuple):
     exact: bool
 
 
-def optimise(problem: Problem, starts: Sequence[Cuts] = (), effort: int = PROOF_EFFORT) -> Found:
+def optimise(problem: Problem, starts: Sequence[Cuts] = (), effort: int = PROOF_EFFORT) -> Solution:
     """No worse than any rule or any of the `starts`, if those leave no band without a unit."""
     units = problem.units
     step = -(-len(units.signal) // _RULE_UNITS)
@@ -62,7 +62,7 @@ def optimise(problem: Problem, starts: Sequence[Cuts] = (), effort: int = PROOF_
         if found.proven:
             return found
         starts.append(found.cuts)
-    return Found(_search(problem, starts, _SEARCH_EFFORT).grid.cuts, False)
+    return Solution(_search(problem, starts, _SEARCH_EFFORT).grid.cuts, False)
 
 
 def _spread(problem: Problem, counts: Sequence[int], power: float) -> Cuts:
@@ -150,10 +150,10 @@ def _best_of(problem: Problem, grids: list[_Grid]) -> _Best:
             break
         if (cells := (grid.sizes.tobytes(), f"{grid.key:.12e}")) not in seen:
             seen.add(cells)
-            outcome = problem.allocate(grid.sizes, grid.spreads)
-            exact &= outcome is None or outcome.gap == 0
-            if problem.merit(outcome) < best.merit:
-                best = _Best(grid, problem.merit(outcome), True)
+            allocated = problem.allocate(grid.sizes, grid.spreads)
+            exact &= allocated is None or allocated.gap == 0
+            if problem.merit(allocated) < best.merit:
+                best = _Best(grid, problem.merit(allocated), True)
     return best._replace(exact=exact)
 
 
@@ -172,14 +172,14 @@ def _proof_effort(problem: Problem, axis: int) -> float:
     return min(choices[1 - axis] * arcs * (shape[1 - axis] + inner // 4), 10**30)
 
 
-def _prove(problem: Problem, best: _Best, axis: int, effort: int) -> Found:
+def _prove(problem: Problem, best: _Best, axis: int, effort: int) -> Solution:
     """Look at every grid that could beat the best."""
     announce("Checking the grid against all others")
     x, z = (np.arange(len(values)) for values in problem.units.values)
     lattice = Lattice.through(problem, [(x, z)])
     view = lattice.upright if axis else lattice.turned
     if not _has_the_digits(view, best):
-        return Found(best.grid.cuts, False)
+        return Solution(best.grid.cuts, False)
     key, price, scale = lattice.upright.judge(lattice.edges(best.grid.cuts))
     if problem.keys_are_bounds:
         key = min(best.merit[0], kernels.INFEASIBLE / 2)
@@ -192,7 +192,7 @@ def _prove(problem: Problem, best: _Best, axis: int, effort: int) -> Found:
         for edges in found[: count if count >= 0 else -1 - count]
     ]
     best = _best_of(problem, [best.grid, *rivals])
-    return Found(best.grid.cuts, count >= 0 and best.exact and _has_the_digits(view, best))
+    return Solution(best.grid.cuts, count >= 0 and best.exact and _has_the_digits(view, best))
 
 
 def _has_the_digits(view: View, best: _Best) -> bool:

@@ -23,7 +23,7 @@ Counts = NDArray[Any]  # Floats, 64-bit integers, or Python integers once those 
 _CHUNK = 1 << 18  # States in hand at once.
 
 
-class Effort(NamedTuple):
+class Demand(NamedTuple):
     """What a sweep will take: additions, and bytes at the peak."""
 
     work: int
@@ -61,7 +61,7 @@ class Sweep:
         )
         self.totals = [range(a, b + 1) for a, b in zip(firsts, lasts, strict=True)]
 
-    def effort(self) -> Effort:
+    def demand(self) -> Demand:
         box, work, inside = math.prod(self.box), 0, 0
         for i in range(self.p):
             depth, totals, width = int(self.high[i]) + 1, len(self.totals[i]), self._width(i)
@@ -74,7 +74,7 @@ class Sweep:
             inside = max(inside, depth * box * min(width, totals))
         between = [box * len(totals) for totals in self.totals]
         marked = max(self.q * (i + 1) * (between[i] + between[i + 1]) for i in range(self.p))
-        return Effort(work, 8 * (inside * (2 * self.q + 12) + marked + 7 * sum(between)))
+        return Demand(work, 8 * (inside * (2 * self.q + 12) + marked + 7 * sum(between)))
 
     def completions(self, dtype: type = np.int64) -> list[Counts]:
         """Before each row and after the last, the ways to finish the matrix from each state.

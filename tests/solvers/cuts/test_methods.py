@@ -15,10 +15,10 @@ from hypothesis import strategies as st
 import pysurvey as ps
 from pysurvey import compat
 from pysurvey.models.one_variable import SizeModel
-from pysurvey.options import Target
 from pysurvey.solvers.cuts import annealing, classical, optimal, prescribed
 from pysurvey.solvers.cuts.problem import Problem, distinct, summarize
 from pysurvey.solvers.cuts.scoring import Judge
+from pysurvey.solvers.target import Target
 from tests.support import brute_rules
 from tests.support.battery import check_design
 

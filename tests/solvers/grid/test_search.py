@@ -5,10 +5,10 @@ from scipy import stats
 
 import pysurvey as ps
 from benchmarks.grid_frames import CASES, grids
-from pysurvey.options import Target
 from pysurvey.planning.grid.builder import evaluate
 from pysurvey.solvers.grid.problem import Problem, Units
 from pysurvey.solvers.grid.search import optimise
+from pysurvey.solvers.target import Target
 from tests.support import brute_grid
 from tests.support.reference import needs_shared, population
 

@@ -1,0 +1,46 @@
+"""``--help``: the options of a command in groups."""
+
+from typing import Any
+
+from typer.core import TyperCommand
+
+# Any other option says what the strata are, or what a command with no strata works on.
+_GROUPS = {
+    "Target": "cv n per_stratum budget domain_cv domains criterion costs rows columns row_min "
+    "row_max column_min column_max",
+    "Strata": "",
+    "Model": "study model parameters fit pilot weights noise_form slopes intercept noise "
+    "noise_powers response_rates convention",
+    "Search": "time_limit classes initial_boundaries max_iterations max_step max_still "
+    "restarts rng",
+    "Output": "save sample out seed start report json help",
+    "Reading": "id sheet encoding separator decimal header_row footer_rows text rename_duplicates "
+    "scheduler",
+}
+# Where a word means something else in one command.
+_MOVED = {
+    "allocate": {"weights": "Target", "power": "Target"},
+    "pps": dict.fromkeys(("by", "method", "level", "split", "order"), "Selection"),
+    "estimate": dict.fromkeys(
+        ("study", "by", "level", "missing", "conservative", "ratio_mean"), "Estimate"
+    ),
+}
+
+
+class GroupedCommand(TyperCommand):
+    """Its help has the description with an example, the arguments, and then each group."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        homes = {name: title for title, names in _GROUPS.items() for name in names.split()}
+        homes |= _MOVED.get(self.name or "", {})
+        order = ("Arguments", "Estimate", "Target", "Selection", *_GROUPS)
+        groups: dict[str, list[tuple[str, str]]] = {title: [] for title in order}
+        for each in self.get_params(ctx):
+            if each.param_type_name == "argument":
+                groups["Arguments"].append((str(each.metavar), getattr(each, "help", "")))
+            elif row := each.get_help_record(ctx):
+                groups[homes.get(each.name or "", "Strata")].append(row)
+        for title, rows in groups.items():
+            if rows:
+                with formatter.section(title):
+                    formatter.write_dl(rows)

@@ -1,0 +1,51 @@
+"""The kinds of argument that several builders take, and their checks."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal, TypeAlias, TypeVar
+
+from pysurvey.errors import SurveyError, listing, quoted
+from pysurvey.frames.labels import is_list
+from pysurvey.frames.reads import Reads
+from pysurvey.frames.source import FrameLike, Source, as_source
+from pysurvey.models.base import Model
+
+T = TypeVar("T")
+Convention = Literal["default", "r"]
+Fraction = float | str  # 0.02 or "2%".
+Several: TypeAlias = T | Iterable[T]
+PerLabel: TypeAlias = (
+    T | Iterable[T] | Mapping[Any, T]
+)  # One for all, in sorted label order, or by label.
+Table: TypeAlias = Iterable[Several[float]]  # Rows of numbers. One row may be a flat list.
+
+
+def as_list(given: object) -> list[object]:
+    return list(given) if is_list(given) else [given]
+
+
+def sized(frame: FrameLike, by: str | None, id: str | None) -> Source:
+    """A frame, or bare sizes, which keep their name if they have one."""
+    name = str(getattr(frame, "name", None) or "x") if by is None else by
+    return as_source(frame, name, id=id)
+
+
+def size_columns(source: Source, by: str | None, id: str | None, within: str | None) -> Reads:
+    if by is None and len(source.columns) != 1:
+        raise SurveyError(
+            f"Name the column of sizes: by= one of {listing(map(quoted, source.columns))}."
+        )
+    size = source.name(source.columns[0] if by is None else by)
+    return Reads(source.id_column(id), () if within is None else (source.name(within),), (size,))
+
+
+def model_on_x(model: object) -> Model:
+    if not isinstance(model, Model):
+        raise SurveyError(
+            f"model={quoted(model)} is not a model of a study variable. Give one such as "
+            "LogLinearModel(sigma2=0.04) or FunctionModel(...), or the result of fit_model."
+        )
+    if model._uses_z:
+        raise SurveyError(
+            f"The model {model} uses z, but only x is given. Drop z from it, or stratify on a grid."
+        )
+    return model
