@@ -23,6 +23,8 @@ class Estimate:
         Graubard's if every answer is 0 or 1.
     n
         The rows that answered.
+    degrees_of_freedom, warnings
+        Those of the intervals; and the cautions that were issued.
     variance_type
         "unbiased", "approximate", "conservative", or "unavailable" (standard errors are NaN).
     domains

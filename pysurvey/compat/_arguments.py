@@ -3,9 +3,10 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.errors import SurveyError, listing, plural, quoted, warn
@@ -30,7 +31,10 @@ _MODEL_DEFAULTS: dict[str, dict[str, Any]] = {
 }
 
 
-@dataclass(kw_only=True, eq=False)
+ModelName = Literal["none", "loglinear", "linear", "random"]
+
+
+@dataclass(init=False, eq=False)
 class Arguments:
     """R's ``args``: what a function was given, checked, with the defaults filled in."""
 
@@ -43,34 +47,50 @@ class Arguments:
     rh: Floats
     model: str
     model_control: dict[str, Any]
-    takenone: int = 0
-    bias_penalty: float = 1.0
-    takeall: int = 0
-    takeall_adjust: bool = True
-    bh: Floats | None = None
-    nclass: int | None = None
-    initbh: Floats | None = None
-    algo: str | None = None
-    algo_control: dict[str, Any] | None = None
+    takenone: int
+    bias_penalty: float
+    takeall: int
+    takeall_adjust: bool
+    bh: Floats | None
+    nclass: int | None
+    initbh: Floats | None
+    algo: str | None
+    algo_control: Mapping[str, Any] | None
 
-    def __post_init__(self) -> None:
-        self.x = vector("x", self.x)
+    def __init__(
+        self,
+        x: ArrayLike,
+        n: int | None,
+        CV: float | None,
+        Ls: int,
+        certain: ArrayLike | None,
+        alloc: object,
+        rh: ArrayLike,
+        model: str,
+        model_control: object,
+        takenone: int = 0,
+        bias_penalty: float = 1.0,
+        takeall: int = 0,
+        takeall_adjust: bool = True,
+    ) -> None:
+        self.x, self.n, self.CV, self.model = vector("x", x), n, CV, model
+        self.bh = self.nclass = self.initbh = self.algo = self.algo_control = None
         if self.x.min() < 0:
             raise SurveyError(
                 f"x has the negative value {self.x.min():g}, and R takes none. "
                 "Take such units out, or use pysurvey.stratify, which allows them."
             )
-        self.Ls = whole("Ls", self.Ls, 2)
-        self.certain = _positions(self.certain, len(self.x))
+        self.Ls = whole("Ls", Ls, 2)
+        self.certain = _positions(certain, len(self.x))
         self._check_units()
         self._check_target()
-        self.alloc = _exponents(self.alloc)
-        self.rh = rates("rh", self.rh, self.Ls)
-        self.model_control = model_parameters(self.model, self.model_control, self.Ls)
-        self.takenone = int(flag("takenone", self.takenone))
-        self.bias_penalty = real("bias_penalty", self.bias_penalty, 0, 1)
-        self.takeall = whole("takeall", self.takeall, 0, self.Ls - 1)
-        self.takeall_adjust = flag("takeall_adjust", self.takeall_adjust)
+        self.alloc = _exponents(alloc)
+        self.rh = rates("rh", rh, self.Ls)
+        self.model_control = model_parameters(model, model_control, self.Ls)
+        self.takenone = int(flag("takenone", takenone))
+        self.bias_penalty = real("bias_penalty", bias_penalty, 0, 1)
+        self.takeall = whole("takeall", takeall, 0, self.Ls - 1)
+        self.takeall_adjust = flag("takeall_adjust", takeall_adjust)
 
     def __getitem__(self, name: str) -> Any:
         return vars(self)[name.replace(".", "_")]

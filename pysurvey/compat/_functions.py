@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pysurvey.arrays import Floats
 from pysurvey.compat import _kozak
-from pysurvey.compat._arguments import Arguments, boundaries, known, problem_of, rule_of
+from pysurvey.compat._arguments import Arguments, ModelName, boundaries, known, problem_of, rule_of
 from pysurvey.compat._results import StrataResult, precision, relative_error
 from pysurvey.designs.selection.keys import Seed
 from pysurvey.errors import SurveyError, listing, warn
@@ -37,7 +37,7 @@ def strata_bh(
     takeall: int = 0,
     takeall_adjust: bool = True,
     rh: ArrayLike = 1.0,
-    model: str = "none",
+    model: ModelName = "none",
     model_control: Control = None,
 ) -> StrataResult:
     """Allocate a sample to strata with given boundaries, as R's ``strata.bh`` does.
@@ -68,10 +68,24 @@ def strata_bh(
 
     Examples
     --------
-    >>> strata_bh(range(1, 101), [30, 70], n=12).nh.tolist()
+    >>> ps.compat.strata_bh(range(1, 101), [30, 70], n=12).nh.tolist()
     [3, 6, 3]
     """
-    args = Arguments(**locals())
+    args = Arguments(
+        x,
+        n,
+        CV,
+        Ls,
+        certain,
+        alloc,
+        rh,
+        model,
+        model_control,
+        takenone,
+        bias_penalty,
+        takeall,
+        takeall_adjust,
+    )
     args.bh = boundaries("bh", bh, [args.Ls + args.takenone - 1])
     return _result(args, problem_of(args), args.bh)
 
@@ -85,21 +99,26 @@ def strata_cumrootf(
     certain: ArrayLike | None = None,
     alloc: Alloc = prescribed.NEYMAN,
     rh: ArrayLike = 1.0,
-    model: str = "none",
+    model: ModelName = "none",
     model_control: Control = None,
     nclass: int | None = None,
 ) -> StrataResult:
     """The cum sqrt f rule of Dalenius and Hodges, as R's ``strata.cumrootf``.
 
-    `nclass` is the number of classes of equal width: by default the lesser of 15 `Ls` and the
-    number of distinct values. See `strata_bh` for the other arguments.
+    Parameters
+    ----------
+    x, n, CV, Ls, certain, alloc, rh, model, model_control
+        As in `strata_bh`.
+    nclass
+        The number of classes of equal width: by default the lesser of 15 `Ls` and the number of
+        distinct values.
 
     Examples
     --------
-    >>> strata_cumrootf([k * k for k in range(1, 101)], CV=0.05).Nh.tolist()
+    >>> ps.compat.strata_cumrootf([k * k for k in range(1, 101)], CV=0.05).Nh.tolist()
     [47, 29, 24]
     """
-    args = Arguments(**locals())
+    args = Arguments(x, n, CV, Ls, certain, alloc, rh, model, model_control)
     problem = problem_of(args)
     nclass = classical.default_classes(problem, args.Ls) if nclass is None else nclass
     args.nclass = whole("nclass", nclass, args.Ls, classical.MOST_CLASSES)
@@ -116,17 +135,22 @@ def strata_geo(
     certain: ArrayLike | None = None,
     alloc: Alloc = prescribed.NEYMAN,
     rh: ArrayLike = 1.0,
-    model: str = "none",
+    model: ModelName = "none",
     model_control: Control = None,
 ) -> StrataResult:
-    """The geometric rule of Gunning and Horgan, as R's ``strata.geo``. See `strata_bh`.
+    """The geometric rule of Gunning and Horgan, as R's ``strata.geo``.
+
+    Parameters
+    ----------
+    x, n, CV, Ls, certain, alloc, rh, model, model_control
+        As in `strata_bh`.
 
     Examples
     --------
-    >>> strata_geo(range(1, 1001), n=30).bh.round(6).tolist()
+    >>> ps.compat.strata_geo(range(1, 1001), n=30).bh.round(6).tolist()
     [10.0, 100.0]
     """
-    args = Arguments(**locals())
+    args = Arguments(x, n, CV, Ls, certain, alloc, rh, model, model_control)
     if args.x.min() == 0:  # R refuses a zero among the certain units too.
         raise SurveyError(
             "The geometric method needs positive sizes, and x has a zero. "
@@ -148,10 +172,10 @@ def strata_LH(
     bias_penalty: float = 1.0,
     takeall: int = 0,
     rh: ArrayLike = 1.0,
-    model: str = "none",
+    model: ModelName = "none",
     model_control: Control = None,
     initbh: ArrayLike | None = None,
-    algo: str = "Kozak",
+    algo: Literal["Kozak", "Sethi"] = "Kozak",
     algo_control: Control = None,
     rng: int | np.random.Generator | None = 0,
 ) -> StrataResult:
@@ -161,6 +185,8 @@ def strata_LH(
 
     Parameters
     ----------
+    x, n, CV, Ls, certain, alloc, takenone, bias_penalty, takeall, rh, model, model_control
+        As in `strata_bh`.
     initbh
         The boundaries to start from. That of a take-none stratum may be left out.
     algo
@@ -170,14 +196,15 @@ def strata_LH(
     rng
         In place of R's ``set.seed``. The random numbers are not R's. None takes a new seed.
 
-    See `strata_bh` for the other arguments.
-
     Examples
     --------
-    >>> strata_LH([k * k for k in range(1, 101)], CV=0.05).n
+    >>> ps.compat.strata_LH([k * k for k in range(1, 101)], CV=0.05).n
     23
     """
-    args = Arguments(**{name: value for name, value in locals().items() if name != "rng"})
+    args = Arguments(
+        x, n, CV, Ls, certain, alloc, rh, model, model_control, takenone, bias_penalty, takeall
+    )
+    args.algo, args.algo_control = algo, algo_control
     if initbh is not None:
         args.initbh = boundaries("initbh", initbh, [args.Ls - 1, args.Ls + args.takenone - 1])
     if choice("algo", algo, ("Kozak", "Sethi")) == "Sethi":

@@ -17,7 +17,7 @@ from pysurvey.solvers.cuts.prescribed import Shares
 from pysurvey.solvers.cuts.problem import Problem, StratumMoments
 
 if TYPE_CHECKING:
-    from pysurvey.designs.base import Design
+    from pysurvey.designs.boundaries import BoundaryDesign
 
 
 class CertainInfo(NamedTuple):
@@ -32,7 +32,20 @@ class CertainInfo(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Precision:
-    """The result of `var_strata`. Arrays run from the lowest stratum up, take-none included."""
+    """The result of `var_strata`. Arrays run from the lowest stratum up, take-none included.
+
+    Attributes
+    ----------
+    Nh, nh, nhnonint, n
+        The size and the sample of each stratum, that sample before rounding, and the whole sample.
+    meanh, varh, mean
+        The anticipated mean and variance of Y in each stratum, and its overall mean.
+    RMSE, RRMSE, relativebias, propbiasMSE
+        The root mean squared error of the estimated mean, and that over the mean; the bias over
+        the mean, and its square's share of the mean squared error.
+    certain_info, args, date
+        The number and the mean of the certain units, the arguments, and the time of the call.
+    """
 
     Nh: Ints
     nh: Ints
@@ -73,7 +86,17 @@ class Precision:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class StrataResult(Precision):
-    """R's ``strata`` object. What R leaves out for a method is None."""
+    """R's ``strata`` object. What R leaves out for a method is None.
+
+    Attributes
+    ----------
+    bh, takeall, nclassh
+        The boundaries, the number of take-all strata, and the classes in each cum sqrt f stratum.
+    opti_nh, opti_nhnonint, opti_criteria
+        The criterion with rounded and with unrounded samples, and the one that the search used.
+    converge, niter, nsol, run_min
+        Whether the search settled, its iterations, the possible sets of cuts, and its best runs.
+    """
 
     args: Arguments
     bh: Floats
@@ -125,11 +148,21 @@ class StrataResult(Precision):
         return self._tables.get("sol_min")
 
     def to_design(
-        self, frame: Any = None, by: str | None = None, *, id: str | None = None
-    ) -> "Design":
+        self, frame: object = None, by: str | None = None, *, id: str | None = None
+    ) -> "BoundaryDesign":
         """These strata as a design that can be drawn, saved and plotted.
 
-        Give the `frame` whose column `by` was x, to draw its rows; by default the design is on x.
+        Parameters
+        ----------
+        frame, by
+            The frame whose column `by` was x, to draw its rows. By default the design is on x.
+        id
+            The column that identifies a unit.
+
+        Examples
+        --------
+        >>> ps.compat.strata_bh(range(1, 101), [30, 70], n=12).to_design().allocation.tolist()
+        [3, 6, 3]
         """
         from pysurvey.planning.stratify.builder import stratify
 

@@ -9,7 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pysurvey.arrays import Floats
-from pysurvey.compat._arguments import flag, model_of, model_parameters, problem_of, rates, vector
+from pysurvey.compat._arguments import (
+    ModelName,
+    flag,
+    model_of,
+    model_parameters,
+    problem_of,
+    rates,
+    vector,
+)
 from pysurvey.compat._results import Precision, StrataResult, precision
 from pysurvey.errors import SurveyError, warn
 from pysurvey.solvers.allocation.shares import NOISE
@@ -23,7 +31,7 @@ def var_strata(
     *,
     rh: ArrayLike | None = None,
     rh_postcorr: bool = False,
-    model: str = "none",
+    model: ModelName = "none",
     model_control: Mapping[str, Any] | None = None,
 ) -> Precision:
     """The precision of existing strata for another variable, as R's ``var.strata``.
@@ -44,7 +52,7 @@ def var_strata(
 
     Examples
     --------
-    >>> from pysurvey.compat import strata_bh
+    >>> from pysurvey.compat import strata_bh, var_strata
     >>> strata = strata_bh(range(1, 101), [30, 70], n=12)
     >>> round(var_strata(strata, [k * k for k in range(1, 101)]).RRMSE, 4)
     0.0928

@@ -56,8 +56,8 @@ class AllocatedDesign(StratifiedDesign):
     ----------
     placement
         What puts units in strata: columns of labels, or another design.
-    criterion
-        What the allocation was chosen by.
+    criterion, convention
+        What the allocation was chosen by, and how variances were divided.
     minimum, maximum
         The bounds that held for each stratum's sample size.
     cost

@@ -47,8 +47,8 @@ class GridDesign(StratifiedDesign):
         The columns (x, z), and the cuts of each.
     cv, means, deviations
         Anticipated under the model. `cv` is None if the total is 0.
-    model, fit
-        The model in words, and the regression if it was fitted.
+    convention, model, fit
+        As given; the model in words; and the regression, if the model was fitted.
     allocation_rule, cost
         How the sample was shared among the cells, and its cost if unit costs were given.
     """

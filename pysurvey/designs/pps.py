@@ -33,6 +33,8 @@ class PPSDesign(Design):
     ----------
     by, within, order
         The columns of sizes, of strata, and of a systematic sample's order.
+    labels
+        The label of each stratum.
     level
         The level of Algorithm I, if one was given.
     study, cv

@@ -64,7 +64,7 @@ def read_frame(
 
     Examples
     --------
-    >>> read_frame("example:firms").shape
+    >>> ps.read_frame("example:firms").shape
     (20000, 7)
     """
     settings = Settings.from_options(

@@ -39,14 +39,19 @@ def write_sample(sample: pd.DataFrame, path: FilePath) -> None:
     `read_frame` gives back the same ids, text and numbers. Text that a spreadsheet would run as
     a formula is stored as text. The file that the frame was read from is never overwritten.
 
+    Parameters
+    ----------
+    sample
+        The rows, as `Design.draw` gives them, with any columns added.
+    path
+        The file. One that exists is replaced.
+
     Examples
     --------
-    >>> import tempfile
-    >>> sample = pd.DataFrame({"id": ["007", "NA"], "inclusion_probability": [0.1, 1.0]})
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     ps.write_sample(sample, f"{folder}/sample.csv")
-    ...     list(ps.read_frame(f"{folder}/sample.csv")["id"])
-    ['007', 'NA']
+    >>> sample = ps.stratify(firms, "turnover", strata=3, n=30, id="id").draw(firms, rng=1)
+    >>> ps.write_sample(sample, "sample.csv")
+    >>> ps.read_frame("sample.csv")["id"].tolist() == sample["id"].tolist()
+    True
     """
     write, sample = _writer(path), as_rows(sample)
     check_outputs([path], [sample.attrs.get("file")])

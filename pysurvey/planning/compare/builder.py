@@ -54,6 +54,11 @@ class Comparison:
     ``excess`` is relative to the first method with as many strata: in n (or cost) for a CV
     target, and otherwise in the CV. A method that gives no design says why in ``note``. A total
     of 0 has no CV, and the table then has its standard error, ``se``.
+
+    Attributes
+    ----------
+    target, by, subject
+        What all methods were to reach, the size measure, and in words whose CV is meant.
     """
 
     table: pd.DataFrame

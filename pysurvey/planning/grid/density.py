@@ -44,6 +44,8 @@ class DensityBoundaries:
         The cells with no probability, as (band of x, band of z), counted from 1.
     table
         One row for each cell.
+    method, allocation, warnings
+        How the cuts were found, for which allocation, and the cautions that were issued.
     gap
         None: the search proves nothing.
     """

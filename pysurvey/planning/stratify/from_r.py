@@ -44,7 +44,7 @@ def from_strata(
     --------
     >>> result = {"bh": [5], "Nh": [4, 2], "nh": [2, 2], "meanh": [2.5, 15], "varh": [1.25, 25],
     ...           "CV": 0.0791, "args": {"x": [1, 2, 3, 4, 10, 20], "n": 4}}
-    >>> from_strata(result).allocation.tolist()
+    >>> ps.r.from_strata(result).allocation.tolist()
     [2, 2]
     """
     result = from_r.to_plain(strata) if hasattr(strata, "rid") else strata
