@@ -68,6 +68,15 @@ def priority_order(priority: Vector, reading: str) -> Vector:
 def transformation_matrix(a: list[list[T]], rows: Vector, columns: Vector) -> list[list[T]]:
     """Put a matrix in priority order: `rows` and `columns` list the places to take, from 0.
 
+    Parameters
+    ----------
+    a
+        The matrix, in its original order.
+    rows, columns
+        The original place of each row, and of each column, of the result.
+
+    Examples
+    --------
     >>> transformation_matrix([[1, 2, 3], [4, 5, 6]], [1, 0], [2, 0, 1])
     [[6, 4, 5], [3, 1, 2]]
     """
@@ -77,6 +86,15 @@ def transformation_matrix(a: list[list[T]], rows: Vector, columns: Vector) -> li
 def inverse_matrix(a: list[list[T]], rows: Vector, columns: Vector) -> list[list[T]]:
     """Undo `transformation_matrix`.
 
+    Parameters
+    ----------
+    a
+        The matrix, in priority order.
+    rows, columns
+        The places, from 0, that `transformation_matrix` was given.
+
+    Examples
+    --------
     >>> inverse_matrix([[6, 4, 5], [3, 1, 2]], [1, 0], [2, 0, 1])
     [[1, 2, 3], [4, 5, 6]]
     """
@@ -84,7 +102,18 @@ def inverse_matrix(a: list[list[T]], rows: Vector, columns: Vector) -> list[list
 
 
 def matrix_print(a: Matrix) -> list[str]:
-    """The lines that show a matrix, with its row and column totals."""
+    """The lines that show a matrix, with its row and column totals.
+
+    Parameters
+    ----------
+    a
+        The matrix, as a list of rows of whole numbers.
+
+    Examples
+    --------
+    >>> matrix_print([[0, 1], [1, 2]])
+    ['   0   1  I   1', '   1   2  I   3', '  --------+----', '   1   3  I   4']
+    """
     totals = [sum(column) for column in zip(*a, strict=True)]
     width = len(str(sum(totals))) + 3
 
@@ -100,6 +129,22 @@ def solution_matrices(
     """Every solution matrix in the report's order, however many there are.
 
     In row stratification a matrix has one column, and in column stratification one row.
+
+    Parameters
+    ----------
+    problem
+        The bounds, the priorities and the values of each cell.
+    mode
+        The strata: `"matrix"` for cells, `"row"` or `"column"`.
+    priorities
+        A reading of the priorities, as in `Choices`. It changes only the order of the matrices.
+
+    Examples
+    --------
+    >>> from legacy_port import parse_input
+    >>> problem = parse_input("2 2  1 2 1 2  1 2 1 2  3  1 2  1 2  2 1 2  2 3 4  2 5 6  2 7 8")
+    >>> list(solution_matrices(problem, "row"))
+    [[[1], [2]], [[2], [1]]]
     """
     rows = priority_order(problem.row_priority, priorities)
     columns = priority_order(problem.column_priority, priorities)

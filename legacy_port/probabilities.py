@@ -52,7 +52,23 @@ def inclusion_probabilities(matrices: Iterable[Matrix], b: Vector) -> Probabilit
 
 
 def check_on_piei(single: list[Fraction], b: Vector, n: int) -> list[Check]:
-    """Identity (i): the inclusion probabilities of all units sum to n."""
+    """Identity (i): the inclusion probabilities of all units sum to n.
+
+    Parameters
+    ----------
+    single
+        P_s, the inclusion probability of a unit, for each stratum s.
+    b
+        The number of units in each stratum.
+    n
+        The sample size.
+
+    Examples
+    --------
+    >>> from fractions import Fraction
+    >>> check_on_piei([Fraction(1, 2), Fraction(1, 3)], b=[2, 3], n=2)
+    [Check(name='(i)   sum of pi(i) = n', found=Fraction(2, 1), expected=Fraction(2, 1))]
+    """
     total = sum((size * chance for size, chance in zip(b, single, strict=True)), Fraction(0))
     return [Check("(i)   sum of pi(i) = n", total, Fraction(n))]
 
@@ -60,7 +76,26 @@ def check_on_piei(single: list[Fraction], b: Vector, n: int) -> list[Check]:
 def check_on_pieij(
     single: list[Fraction], joint: list[list[Fraction]], b: Vector, n: int
 ) -> list[Check]:
-    """Identity (ii) for a unit of each stratum that has any, and identity (iii)."""
+    """Identity (ii) for a unit of each stratum that has any, and identity (iii).
+
+    Parameters
+    ----------
+    single
+        P_s, the inclusion probability of a unit, for each stratum s.
+    joint
+        P_st, the probability that a unit of stratum s and another of t are both drawn.
+    b
+        The number of units in each stratum.
+    n
+        The sample size.
+
+    Examples
+    --------
+    >>> from fractions import Fraction
+    >>> checks = check_on_pieij([Fraction(2, 3)], [[Fraction(1, 3)]], b=[3], n=2)
+    >>> [(str(check.found), check.holds) for check in checks]
+    [('2/3', True), ('2', True)]
+    """
     checks, total = [], Fraction(0)
     for s, size in enumerate(b):
         if size:

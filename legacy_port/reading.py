@@ -119,6 +119,13 @@ class _Numbers:
 def parse_input(text: str) -> Problem:
     """Read p q; MINR MAXR by row; MINC MAXC by column; n; the priorities; each cell's b and values.
 
+    Parameters
+    ----------
+    text
+        The numbers of section 2.2, separated by white space. A comment starts with `#`.
+
+    Examples
+    --------
     >>> parse_input("1 2   2 2   0 2 0 2   2   1   1 2   2 7 8   1 9").y
     [[[7.0, 8.0], [9.0]]]
     """

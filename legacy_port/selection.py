@@ -29,6 +29,17 @@ class Selection(NamedTuple):
 def random(z: int, r: int, scaling: str = USUAL.scaling) -> tuple[int, int]:
     """Section 9: a number x from 1 to r, and the Z = a z (mod m) that it came from.
 
+    Parameters
+    ----------
+    z
+        The last number Z of the generator, or the seed Z0.
+    r
+        The greatest value of x.
+    scaling
+        `"mod"`: Z mod r + 1. `"scale"`: floor(r Z / m) + 1. `"wrap"`: Z mod r, with r for 0.
+
+    Examples
+    --------
     >>> random(1, 10)
     (8, 16807)
     """
@@ -70,17 +81,80 @@ def select(size: int, k: int, z: int, choices: Choices) -> Selection:
 def select_matrix(
     problem: Problem, i: int, j: int, k: int, z: int, choices: Choices = USUAL
 ) -> Selection:
-    """Section 5: draw k units from cell (i, j), counted from 0."""
+    """Section 5: draw k units from cell (i, j), counted from 0.
+
+    Parameters
+    ----------
+    problem
+        The bounds, the priorities and the values of each cell.
+    i, j
+        The row and the column of the cell, from 0.
+    k
+        How many units to draw, at most the size of the cell.
+    z
+        The last number Z of the generator. The result holds the new one.
+    choices
+        The readings of the open points. Only `scaling` and `repeats` are used.
+
+    Examples
+    --------
+    >>> from legacy_port import parse_input
+    >>> problem = parse_input("2 2  1 2 1 2  1 2 1 2  3  1 2  1 2  2 1 2  2 3 4  2 5 6  2 7 8")
+    >>> select_matrix(problem, 0, 1, k=1, z=1)
+    Selection(units=[2], z=16807, stuck=False)
+    """
     return select(len(problem.y[i][j]), k, z, choices)
 
 
 def select_row(problem: Problem, i: int, k: int, z: int, choices: Choices = USUAL) -> Selection:
-    """Draw k units from row i, whose units are numbered on through its cells."""
+    """Draw k units from row i, whose units are numbered on through its cells.
+
+    Parameters
+    ----------
+    problem
+        The bounds, the priorities and the values of each cell.
+    i
+        The row, from 0.
+    k
+        How many units to draw, at most the size of the row.
+    z
+        The last number Z of the generator. The result holds the new one.
+    choices
+        The readings of the open points. Only `scaling` and `repeats` are used.
+
+    Examples
+    --------
+    >>> from legacy_port import parse_input
+    >>> problem = parse_input("2 2  1 2 1 2  1 2 1 2  3  1 2  1 2  2 1 2  2 3 4  2 5 6  2 7 8")
+    >>> select_row(problem, 0, k=2, z=1).units
+    [4, 2]
+    """
     return select(sum(len(cell) for cell in problem.y[i]), k, z, choices)
 
 
 def select_column(problem: Problem, j: int, k: int, z: int, choices: Choices = USUAL) -> Selection:
-    """Draw k units from column j, whose units are numbered on through its cells."""
+    """Draw k units from column j, whose units are numbered on through its cells.
+
+    Parameters
+    ----------
+    problem
+        The bounds, the priorities and the values of each cell.
+    j
+        The column, from 0.
+    k
+        How many units to draw, at most the size of the column.
+    z
+        The last number Z of the generator. The result holds the new one.
+    choices
+        The readings of the open points. Only `scaling` and `repeats` are used.
+
+    Examples
+    --------
+    >>> from legacy_port import parse_input
+    >>> problem = parse_input("2 2  1 2 1 2  1 2 1 2  3  1 2  1 2  2 1 2  2 3 4  2 5 6  2 7 8")
+    >>> select_column(problem, 1, k=2, z=1).units
+    [4, 2]
+    """
     return select(sum(len(row[j]) for row in problem.y), k, z, choices)
 
 

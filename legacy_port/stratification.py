@@ -56,7 +56,24 @@ class Output(NamedTuple):
 
 
 def matrix_stratification(problem: Problem, *, seed: int = 1, choices: Choices = USUAL) -> Output:
-    """Two-way (deep) stratification: each cell is a stratum. `seed` is Z0."""
+    """Two-way (deep) stratification: each cell is a stratum. `seed` is Z0.
+
+    Parameters
+    ----------
+    problem
+        The bounds, the priorities and the values of each cell.
+    seed
+        Z0, from 1 to 32766.
+    choices
+        The readings of the points that the report leaves open.
+
+    Examples
+    --------
+    >>> from legacy_port import parse_input
+    >>> problem = parse_input("2 2  1 2 1 2  1 2 1 2  3  1 2  1 2  2 1 2  2 3 4  2 5 6  2 7 8")
+    >>> matrix_stratification(problem, seed=1988).sample
+    [[1.0, 2.0], [], [], [7.0]]
+    """
 
     def select(s: int, k: int, z: int) -> Selection:
         return select_matrix(problem, *divmod(s, problem.q), k, z, choices)
@@ -65,7 +82,24 @@ def matrix_stratification(problem: Problem, *, seed: int = 1, choices: Choices =
 
 
 def row_stratification(problem: Problem, *, seed: int = 1, choices: Choices = USUAL) -> Output:
-    """One-way stratification: each row is a stratum, and the column bounds are not used."""
+    """One-way stratification: each row is a stratum, and the column bounds are not used.
+
+    Parameters
+    ----------
+    problem
+        The bounds, the priorities and the values of each cell.
+    seed
+        Z0, from 1 to 32766.
+    choices
+        The readings of the points that the report leaves open.
+
+    Examples
+    --------
+    >>> from legacy_port import parse_input
+    >>> problem = parse_input("2 2  1 2 1 2  1 2 1 2  3  1 2  1 2  2 1 2  2 3 4  2 5 6  2 7 8")
+    >>> row_stratification(problem, seed=1988).sample
+    [[3.0, 4.0], [7.0]]
+    """
 
     def select(i: int, k: int, z: int) -> Selection:
         return select_row(problem, i, k, z, choices)
@@ -74,7 +108,24 @@ def row_stratification(problem: Problem, *, seed: int = 1, choices: Choices = US
 
 
 def column_stratification(problem: Problem, *, seed: int = 1, choices: Choices = USUAL) -> Output:
-    """One-way stratification: each column is a stratum, and the row bounds are not used."""
+    """One-way stratification: each column is a stratum, and the row bounds are not used.
+
+    Parameters
+    ----------
+    problem
+        The bounds, the priorities and the values of each cell.
+    seed
+        Z0, from 1 to 32766.
+    choices
+        The readings of the points that the report leaves open.
+
+    Examples
+    --------
+    >>> from legacy_port import parse_input
+    >>> problem = parse_input("2 2  1 2 1 2  1 2 1 2  3  1 2  1 2  2 1 2  2 3 4  2 5 6  2 7 8")
+    >>> column_stratification(problem, seed=1988).sample
+    [[5.0, 6.0], [7.0]]
+    """
 
     def select(j: int, k: int, z: int) -> Selection:
         return select_column(problem, j, k, z, choices)
