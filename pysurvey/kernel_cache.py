@@ -56,7 +56,7 @@ class KernelCache(NullCache):
     Making one raises RuntimeError if no folder can be written to, or the source cannot be read.
     """
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., object]) -> None:
         self._name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
         self._sources = sources_behind(function.__module__)
         if not self._sources:
@@ -67,7 +67,7 @@ class KernelCache(NullCache):
     def cache_path(self) -> str:
         return self._packer.locator.get_cache_path()
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
+    def load_overload(self, sig: object, target_context: Any) -> object:
         target_context.refresh()
         path = self._path(sig, target_context.codegen())
         try:
@@ -79,7 +79,7 @@ class KernelCache(NullCache):
             return None
         return self._packer.rebuild(target_context, pickle.loads(code))
 
-    def save_overload(self, sig: Any, cres: Any) -> None:
+    def save_overload(self, sig: object, cres: Any) -> None:
         if not self._packer.check_cachable(cres):
             return
         path, code = self._path(sig, cres.codegen), dumps(self._packer.reduce(cres))
@@ -92,7 +92,7 @@ class KernelCache(NullCache):
             finally:
                 scratch.unlink(missing_ok=True)
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
+    def _path(self, signature: object, codegen: Any) -> Path:
         key = repr((signature, codegen.magic_tuple(), sys.implementation.cache_tag)).encode()
         return Path(self.cache_path, f"{self._name}.{hashlib.sha256(key).hexdigest()[:16]}.nbc")
 

@@ -107,7 +107,7 @@ def allocate(
     outputs.deliver(result, frame if sizes is None else None)
 
 
-def _names(typed: Texts, columns: Sequence[Any]) -> Texts:
+def _names(typed: Texts, columns: Sequence[object]) -> Texts:
     """Commas part names, unless the whole is the name of a column."""
     from pysurvey.frames.columns import has_column
 

@@ -57,7 +57,7 @@ class AssumptionOptions:
     weights: Annotated[Text, option("The pilot's sampling weights.", "COLUMN")] = None
     time_limit: Annotated[float | None, option("Stop the search after this.", "SECONDS")] = None
 
-    def options(self, frame: Any, by: str, id: Text, reading: ReadOptions) -> dict[str, Any]:
+    def options(self, frame: object, by: str, id: Text, reading: ReadOptions) -> dict[str, Any]:
         is_exponents = self.allocation is not None and "," in self.allocation
         return given(
             convention=self.convention,
@@ -85,7 +85,7 @@ class AssumptionOptions:
             return [whole("certain", int(name)) - 1 for name in names]
         return names
 
-    def _fitted(self, frame: Any, by: str, reading: ReadOptions) -> Any:
+    def _fitted(self, frame: object, by: str, reading: ReadOptions) -> object:
         if self.parameters is not None:
             raise SurveyError("--fit finds the model's parameters. Leave out --parameters.")
         kinds: tuple[Literal["loglinear", "linear"], ...] = ("loglinear", "linear")
@@ -93,7 +93,7 @@ class AssumptionOptions:
         pilot = frame if self.pilot is None else reading.read(self.pilot)
         return ps.fit_model(pilot, by, str(self.fit), kind=kind, weights=self.weights)
 
-    def _stated(self) -> Any:
+    def _stated(self) -> object:
         for flag, value in (("--pilot", self.pilot), ("--weights", self.weights)):
             if value is not None:
                 raise SurveyError(
@@ -105,7 +105,7 @@ class AssumptionOptions:
             raise SurveyError("Give --model with --parameters, or have it fitted with --fit.")
         model = getattr(ps, _MODELS[choice("model", self.model, tuple(_MODELS))])
         known = [name for name in model.__dataclass_fields__ if name != "fit"]
-        parameters: dict[str, Any] = {}
+        parameters: dict[str, object] = {}
         for item in self.parameters.split(","):
             name, _, text = (word.strip() for word in item.partition("="))
             if name not in known:

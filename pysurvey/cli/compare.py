@@ -65,7 +65,7 @@ def compare(
 
 
 def _counts(text: str) -> list[Any]:
-    counts: list[Any] = []
+    counts: list[object] = []
     for item in text.split(","):
         match = re.fullmatch(r"\s*(\d{1,3})\s*(?:(x|-|:|\.\.)\s*(\d{1,3})\s*)?", item)
         if not match:

@@ -1,7 +1,7 @@
 """``pysurvey grid``"""
 
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -27,7 +27,7 @@ class Model:
     noise: Annotated[float | None, option("Its error variance. Default: 0.", "V")] = None
     noise_powers: Annotated[Text, option("Multiply that by x^P z^Q.", "P,Q")] = None
 
-    def options(self, reading: ReadOptions) -> dict[str, Any]:
+    def options(self, reading: ReadOptions) -> dict[str, object]:
         powers = number_list("noise_powers", self.noise_powers)
         stated = given(intercept=self.intercept, noise=self.noise, noise_powers=powers)
         slopes = number_list("slopes", self.slopes)
@@ -97,7 +97,7 @@ def grid(
     outputs.deliver(ps.stratify_grid(frame, x, z, **options), frame)
 
 
-def _rows(name: str, text: str | None) -> list[Any] | None:
+def _rows(name: str, text: str | None) -> list[object] | None:
     """``1,2/3,4``; a semicolon will do for the stroke."""
     if text is None:
         return None

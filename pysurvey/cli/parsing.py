@@ -26,7 +26,7 @@ Seed = Annotated[
 ]
 
 
-def option(help: str, metavar: str | None = None) -> Any:
+def option(help: str, metavar: str | None = None) -> object:
     """A Typer option that takes its flag from the parameter's name."""
     return typer.Option(help=help, metavar=metavar, show_default=False)
 
@@ -69,6 +69,6 @@ def by_label(name: str, text: str | None) -> Any:
     return mapping
 
 
-def given(**options: Any) -> dict[str, Any]:
+def given(**options: object) -> dict[str, Any]:
     """The options that the user gave, so that the API's defaults hold for the others."""
     return {name: value for name, value in options.items() if value is not None}

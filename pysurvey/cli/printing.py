@@ -3,7 +3,7 @@
 import json
 import sys
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import typer
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _MOST_ROWS = 200
 
 
-def print_json(result: dict[str, Any]) -> None:
+def print_json(result: dict[str, object]) -> None:
     from pysurvey.designs.storage import to_json
 
     clear_progress()

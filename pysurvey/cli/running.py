@@ -49,7 +49,7 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
-def _value_type(parameter: inspect.Parameter) -> Any:
+def _value_type(parameter: inspect.Parameter) -> object:
     hint = get_args(parameter.annotation)[0]
     return get_args(hint)[0] if get_origin(hint) in (Union, UnionType) else hint
 
@@ -71,7 +71,7 @@ def _repeatable(parameter: inspect.Parameter) -> inspect.Parameter:
     )
 
 
-def _only(name: str, values: list[Any]) -> Any:
+def _only(name: str, values: list[object]) -> object:
     if len(different := dict.fromkeys(values)) > 1:
         crossing = " To cross labels, add a column that joins them." * (name in _LABELS)
         raise SurveyError(
@@ -130,7 +130,7 @@ resources = ExitStack()  # Closed when it ends.
 
 @contextmanager
 def _supervised(options: set[str]) -> Iterator[None]:
-    def show(message: Warning | str, *details: Any, **more: Any) -> None:
+    def show(message: Warning | str, *details: object, **more: object) -> None:
         text = with_flags(str(message), options)
         if text not in issued:
             issued.append(text)

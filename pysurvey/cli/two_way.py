@@ -1,6 +1,6 @@
 """``pysurvey two-way``"""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import pysurvey as ps
 from pysurvey.cli.frames import open_frame
@@ -52,7 +52,7 @@ def two_way(
     outputs.deliver(ps.two_way(frame, row_by, column_by, n=n, id=id, **options), frame)
 
 
-def _bounds(word: str, both: Bound, least: Bound, most: Bound) -> Any:
+def _bounds(word: str, both: Bound, least: Bound, most: Bound) -> object:
     """From ``8:12``, ``8:``, ``:12`` or ``10``, or from the two options that go by label."""
     if both is None:
         pair = by_label(f"{word}_min", least), by_label(f"{word}_max", most)

@@ -23,7 +23,7 @@ from pysurvey.solvers.allocation.shares import Sharing
 from pysurvey.solvers.cuts.problem import Problem, Summary, distinct, summarize
 from pysurvey.solvers.target import Target
 
-_MODEL_DEFAULTS: dict[str, dict[str, Any]] = {
+_MODEL_DEFAULTS: dict[str, dict[str, object]] = {
     "none": {},
     "loglinear": {"beta": 1.0, "sig2": 0.0, "ph": 1.0, "ptakenone": 1.0, "pcertain": 1.0},
     "linear": {"beta": 1.0, "sig2": 0.0, "gamma": 0.0},
@@ -198,7 +198,7 @@ def stratify_keywords(args: Arguments) -> dict[str, Any]:
     return keywords
 
 
-def vector(name: str, values: Any) -> Floats:
+def vector(name: str, values: object) -> Floats:
     """A copy, so that the result does not change with the user's array."""
     if isinstance(values, str | Mapping) or len(getattr(values, "shape", "1")) != 1:
         raise SurveyError(f"{name} is not a vector. Give one number for each unit.")
@@ -208,7 +208,7 @@ def vector(name: str, values: Any) -> Floats:
     return numbers(Part(rows.set_axis([name], axis=1)), name).copy()
 
 
-def flag(name: str, value: Any) -> bool:
+def flag(name: str, value: object) -> bool:
     if not np.isscalar(value) or value not in (0, 1):
         raise SurveyError(f"{name}={value!r} is not 0 or 1. Give True or False.")
     return bool(value)
@@ -218,7 +218,7 @@ def _items(values: Any) -> list[Any]:
     return np.ravel(np.array(values, object)).tolist()
 
 
-def rates(name: str, values: Any, strata: int) -> Floats:
+def rates(name: str, values: object, strata: int) -> Floats:
     checked = [positive(name, value, 1) for value in _items(1.0 if values is None else values)]
     if len(checked) not in (1, strata):
         raise SurveyError(
@@ -227,7 +227,7 @@ def rates(name: str, values: Any, strata: int) -> Floats:
     return np.full(strata, checked)
 
 
-def boundaries(name: str, values: Any, counts: Sequence[int]) -> Floats:
+def boundaries(name: str, values: object, counts: Sequence[int]) -> Floats:
     checked = np.array([real(name, value) for value in _items(values)])
     if len(checked) not in counts:
         raise SurveyError(
@@ -239,7 +239,7 @@ def boundaries(name: str, values: Any, counts: Sequence[int]) -> Floats:
     return checked
 
 
-def known(name: str, given: Any, defaults: dict[str, Any]) -> dict[str, Any]:
+def known(name: str, given: object, defaults: dict[str, object]) -> dict[str, object]:
     """An R list of parameters, over its defaults. As in R, others are ignored with a warning."""
     given = {} if given is None else given
     if not isinstance(given, Mapping):
@@ -280,7 +280,7 @@ def model_of(model: str, parameters: dict[str, Any]) -> SizeModel:
     return RandomReplacementModel(**parameters) if model == "random" else SizeModel()
 
 
-def _exponents(alloc: Any) -> dict[str, float]:
+def _exponents(alloc: object) -> dict[str, float]:
     names = ("q1", "q2", "q3")
     given = dict(alloc) if isinstance(alloc, Mapping) else dict(enumerate(_items(alloc)))
     if set(given) not in ({0, 1, 2}, set(names)):
@@ -291,7 +291,7 @@ def _exponents(alloc: Any) -> dict[str, float]:
     return {q: real(q, given.get(q, given.get(i)), 0) for i, q in enumerate(names)}
 
 
-def _positions(certain: Any, units: int) -> Ints | None:
+def _positions(certain: object, units: int) -> Ints | None:
     """Distinct positions from 1, from such positions or from a mask."""
     items = (
         [] if certain is None else _items(sorted(certain) if isinstance(certain, set) else certain)

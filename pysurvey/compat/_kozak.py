@@ -34,7 +34,7 @@ _RANGES = {
 }
 
 
-def checked_control(given: Any) -> dict[str, Any]:
+def checked_control(given: object) -> dict[str, Any]:
     control = known("algo_control", given, _DEFAULTS)
     for name, (low, high) in _RANGES.items():
         if control[name] is not None:
@@ -64,12 +64,12 @@ def midway(problem: Problem, cuts: Ints) -> Floats:
     return np.where(middle > below, middle, above)
 
 
-def numbered(prefix: str, rows: Any) -> dict[str, Any]:
+def numbered(prefix: str, rows: Any) -> dict[str, object]:
     """Columns b1, b2, ..."""
     return {f"{prefix}{h}": column for h, column in enumerate(np.transpose(rows), 1)}
 
 
-def details(problem: Problem, judge: Judge, found: kozak.Walks) -> dict[str, Any]:
+def details(problem: Problem, judge: Judge, found: kozak.Walks) -> dict[str, object]:
     if not found.runs:
         places = range(1 - problem.take_none, len(problem.summary.counts))
         sets = np.array(list(combinations(places, len(found.cuts))), np.int64)

@@ -105,7 +105,7 @@ class AllocatedDesign(StratifiedDesign):
         return found
 
     @property
-    def boundaries(self) -> Any:
+    def boundaries(self) -> Floats | tuple[Floats, Floats] | Mapping[Label, Floats]:
         """The `boundaries` of the design that places the units, if its strata are ranges."""
         if not hasattr(self.placement, "boundaries"):
             raise AttributeError("These strata are named by labels, and have no boundaries.")

@@ -143,7 +143,7 @@ def load(path: FilePath) -> Record:
         ) from error
 
 
-def _document(path: FilePath) -> dict[str, Any]:
+def _document(path: FilePath) -> dict[str, object]:
     way_out = "Give the file that the design was saved to."
     try:
         if Path(path).stat().st_size > LARGEST_FILE:

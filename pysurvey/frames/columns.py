@@ -43,12 +43,12 @@ def _folded(name: object) -> str:
     return " ".join(str(name).split()).casefold()
 
 
-def _matches(columns: list[Any], name: object) -> list[Any]:
+def _matches(columns: list[object], name: object) -> list[object]:
     exact = [column for column in columns if str(column) == str(name)]
     return exact or [column for column in columns if _folded(column) == _folded(name)]
 
 
-def has_column(columns: Iterable[Any], name: object) -> bool:
+def has_column(columns: Iterable[object], name: object) -> bool:
     return bool(_matches(list(columns), name))
 
 
@@ -61,7 +61,7 @@ def refuse_values(name: object, option: str = "An option that names a column") -
         )
 
 
-def find_column(columns: Iterable[Any], name: object) -> Any:
+def find_column(columns: Iterable[object], name: object) -> Any:
     """The column of this name, or else the one that differs only in case and spaces."""
     refuse_values(name)
     columns = list(columns)

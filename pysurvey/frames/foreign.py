@@ -1,14 +1,12 @@
 """Tables and columns of other libraries, as pandas objects."""
 
-from typing import Any
-
 import pandas as pd
 import pyarrow as pa
 
 from pysurvey.errors import SurveyError
 
 
-def to_pandas(obj: Any) -> Any:
+def to_pandas(obj: object) -> object:
     """A DataFrame from a Polars, Arrow or R table, or a Series from one of their columns."""
     library = type(obj).__module__.partition(".")[0]
     if library == "rpy2":

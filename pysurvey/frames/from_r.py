@@ -27,7 +27,7 @@ def to_pandas(obj: Any) -> pd.DataFrame | pd.Series:
     return data_frame(_texts(names), [read_vector(each) for each in _call("unclass", obj)], rows)
 
 
-def to_plain(obj: Any) -> Any:
+def to_plain(obj: object) -> Any:
     """A named R list as a dict, and a vector as a Series. Anything else in it is None."""
     kind = _type(obj)
     if kind in ATOMIC:
@@ -70,7 +70,7 @@ def _is_ragged(obj: Any) -> bool:
     return any(_type(cell) not in ATOMIC or len(cell) > 1 for cell in cells)
 
 
-def _texts(vector: Any) -> list[str | None]:
+def _texts(vector: object) -> list[str | None]:
     try:
         return [text if isinstance(text, str) else None for text in _call("as.character", vector)]
     except UnicodeError as error:
@@ -79,12 +79,12 @@ def _texts(vector: Any) -> list[str | None]:
         ) from None
 
 
-def _type(obj: Any) -> str:
+def _type(obj: object) -> str:
     """R's ``typeof``, without calling it: rpy2 would run an argument that is itself a call."""
     return _TYPES.get(getattr(getattr(obj, "typeof", None), "name", ""), "object")
 
 
-def _call(function: str, *arguments: Any) -> Any:
+def _call(function: str, *arguments: object) -> Any:
     """A function of base R, at rpy2's low level, which none of the user's converters touches."""
     from rpy2 import rinterface
 

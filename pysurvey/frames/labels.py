@@ -32,7 +32,7 @@ def is_list(value: object) -> TypeGuard[Collection[object]]:
     return pd.api.types.is_list_like(value)
 
 
-def plain(value: Any) -> Label:
+def plain(value: object) -> Label:
     """A label as JSON can hold it."""
     if isinstance(value, np.generic) and value.dtype.kind in "biuf":
         value = value.item()
@@ -43,7 +43,7 @@ def plain(value: Any) -> Label:
     return str(value)
 
 
-def text(value: Any) -> str:
+def text(value: object) -> str:
     return str(plain(value))
 
 
@@ -79,7 +79,7 @@ def _warn_of_twins(labels: Sequence[Label]) -> None:
             return
 
 
-def positions(values: Iterable[Any], labels: Sequence[Label]) -> Ints:
+def positions(values: Iterable[object], labels: Sequence[Label]) -> Ints:
     """Where each value stands among the labels, or -1."""
     known = {text(label): position for position, label in enumerate(labels)}
     return np.array([known.get(text(value), -1) for value in values], dtype=np.int64)
@@ -92,7 +92,7 @@ def encode(part: Part, name: str) -> tuple[Ints, tuple[Label, ...]]:
     return positions(found, labels)[codes], labels
 
 
-def crossed(part: Part, by: Any, kept: Bools) -> tuple[str, tuple[Label, ...], Ints]:
+def crossed(part: Part, by: object, kept: Bools) -> tuple[str, tuple[Label, ...], Ints]:
     """The name of one column or of several crossed, and `encode` of its `kept` rows."""
     refuse_values(by, "by")
     wanted = list(by) if is_list(by) else [by]
@@ -139,7 +139,7 @@ def lookup(part: Part, name: str, labels: Sequence[Label]) -> Ints:
     return placed
 
 
-def per_label(option: str, given: Any, labels: Sequence[Label]) -> list[Any]:
+def per_label(option: str, given: object, labels: Sequence[Label | None]) -> list[Any]:
     """One value for each label, from a single value, a sequence in label order or a mapping."""
     if isinstance(given, Mapping | pd.Series):
         by_text = {text(key): value for key, value in given.items()}

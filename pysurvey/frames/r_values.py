@@ -48,7 +48,7 @@ class RVector(NamedTuple):
 
 
 def data_frame(
-    names: Sequence[Any], columns: Sequence[RVector], rows: RVector | None, utc: bool = False
+    names: Sequence[object], columns: Sequence[RVector], rows: RVector | None, utc: bool = False
 ) -> pd.DataFrame:
     """R's row numbers become an index from 0, and its row names an index of text.
 
@@ -70,7 +70,7 @@ def data_frame(
     return frame.set_axis(pd.Index(index - 1 if index.dtype.kind == "i" else index))
 
 
-def _flattened(name: Any, column: RVector, utc: bool) -> Iterator[tuple[Any, pd.Series]]:
+def _flattened(name: object, column: RVector, utc: bool) -> Iterator[tuple[object, pd.Series]]:
     """A matrix or a data frame within a frame gives the columns ``name.a``, ``name.b``, ..."""
     # The numbers of lubridate's Period are only its seconds.
     if column.type not in (*ATOMIC, "list", "complex") or column.inherits("Period"):
@@ -169,7 +169,7 @@ def _from_cells(cells: Sequence[RVector]) -> pd.Series:
     return pd.Series([_cell(each) for each in cells], dtype=object).infer_objects()
 
 
-def _cell(cell: RVector) -> Any:
+def _cell(cell: RVector) -> object:
     if cell.type == "list" and not cell.inherits("POSIXlt"):
         items, names = [_cell(each) for each in cell.values], cell.attribute("names")
         return dict(zip(names, items, strict=True)) if names else items

@@ -99,7 +99,7 @@ def in_memory(source: Source | None) -> Part | None:
     return source.part if isinstance(source, InMemory) else None
 
 
-def partitioned(frame: Any, settings: Any = None) -> Source:
+def partitioned(frame: object, settings: Any = None) -> Source:
     """A Dask DataFrame, or a folder, pattern or file to read in partitions."""
     if not find_spec("dask"):
         raise missing_extra("A frame in a folder or pattern of files", "Dask", "dask")

@@ -196,7 +196,7 @@ def _write_excel(sample: pd.DataFrame, spelt: dict[str, Texts], path: Path) -> N
         sheet.autofit()
 
 
-def _write_text(sheet: Any, row: int, column: int, cell: str, style: Any) -> None:
+def _write_text(sheet: Any, row: int, column: int, cell: str, style: object) -> None:
     if len(cell) > _CELL_LENGTH:
         raise SurveyError(
             f"The text {quoted(cell)} has {len(cell):,} characters, and a cell of a sheet holds "
@@ -214,7 +214,7 @@ def _sheet_cells(column: pd.Series) -> list[Any]:
     if any(isinstance(cell, int) and abs(cell) >= 10**_SHEET_DIGITS for cell in cells):
         return _texts(column)
 
-    def stored(cell: Any) -> Any:
+    def stored(cell: object) -> object:
         if cell is None or isinstance(cell, int):
             return cell
         if isinstance(cell, datetime.date) and 1900 < cell.year <= datetime.MAXYEAR:

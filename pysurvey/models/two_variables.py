@@ -49,7 +49,7 @@ def _checked(name: str, values: Floats, x: Floats, z: Floats, signed: bool) -> F
     )
 
 
-def _numbers(name: str, values: Any) -> tuple[float, ...]:
+def _numbers(name: str, values: object) -> tuple[float, ...]:
     items = np.ravel(np.array(values, dtype=object)).tolist()
     if len(items) not in (1, 2):
         raise SurveyError(f"{name} has {len(items)} values. Give two: one for x and one for z.")

@@ -26,7 +26,7 @@ class _Package:
     def svydesign(self, *arguments: Any, **options: Any) -> "_Plan":
         return _Plan(describe(*arguments, **options))
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> object:
         return getattr(pysurvey, name)
 
     def __dir__(self) -> list[str]:
@@ -43,8 +43,8 @@ class _Plan(dict):
 package = _Package()
 
 
-def get(owner: Any, name: str) -> wire.Packed:
-    def attribute() -> Any:
+def get(owner: object, name: str) -> wire.Packed:
+    def attribute() -> object:
         if name not in dir(owner):
             raise SurveyError(f"There is no {quoted(name)} here.{suggestion(name, names(owner))}")
         return getattr(owner, name)
@@ -52,8 +52,8 @@ def get(owner: Any, name: str) -> wire.Packed:
     return _reply(attribute)
 
 
-def call(function: Callable[..., Any], keys: list[str], values: list[Any]) -> wire.Packed:
-    def run() -> Any:
+def call(function: Callable[..., object], keys: list[str], values: list[Any]) -> wire.Packed:
+    def run() -> object:
         given = [(key, _unpack(value)) for key, value in zip(keys, values, strict=True)]
         options = {key: value for key, value in given if key}
         return function(*(value for key, value in given if not key), **options)
@@ -61,11 +61,11 @@ def call(function: Callable[..., Any], keys: list[str], values: list[Any]) -> wi
     return _reply(run)
 
 
-def names(owner: Any) -> list[str]:
+def names(owner: object) -> list[str]:
     return [name for name in dir(owner) if not name.startswith("_")]
 
 
-def _reply(job: Callable[[], Any]) -> wire.Packed:
+def _reply(job: Callable[[], object]) -> wire.Packed:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SurveyWarning)
         try:
@@ -75,7 +75,7 @@ def _reply(job: Callable[[], Any]) -> wire.Packed:
     return {**reply, "cautions": [str(each.message) for each in caught]}
 
 
-def _pack(value: Any) -> wire.Packed:
+def _pack(value: object) -> wire.Packed:
     if value is None:
         return {"type": "null"}
     if isinstance(value, _Plan):
@@ -101,7 +101,7 @@ def _pack(value: Any) -> wire.Packed:
     return {"type": "function" if callable(value) else "object", "object": value}
 
 
-def _unpack(packed: wire.Packed) -> Any:
+def _unpack(packed: wire.Packed) -> object:
     kind = packed["type"]
     if kind == "object":
         return packed.get("object")
@@ -118,7 +118,7 @@ def _unpack(packed: wire.Packed) -> Any:
     return items[0] if kind != "list" and len(items) == 1 else items
 
 
-def _plain(item: Any) -> Any:
+def _plain(item: object) -> object:
     """R writes 5 as a double. Where Python wants a whole number, it should find one."""
     if isinstance(item, float) and item.is_integer() and abs(item) <= 2**53:
         return int(item)

@@ -90,7 +90,7 @@ def _is_number(cell: object) -> bool:
     return type(cell) in (int, float)
 
 
-def _is_filled(row: Sequence[Any]) -> bool:
+def _is_filled(row: Sequence[object]) -> bool:
     return any(not isinstance(cell, str) or cell.strip() for cell in row)
 
 
@@ -135,7 +135,7 @@ def _table(rows: Rows, settings: Settings, name: str) -> pd.DataFrame:
     return frame
 
 
-def _frame(columns: dict[str, Sequence[Any]], settings: Settings) -> pd.DataFrame:
+def _frame(columns: dict[str, Sequence[object]], settings: Settings) -> pd.DataFrame:
     """Text cells are read as those of a CSV file are. Other cells know their type."""
     kinds = {name: {type(c) for c in cells if c != ""} for name, cells in columns.items()}
     verbatim = [name for name in columns if SAMPLE_MARK in columns and kinds[name] == {str}]
@@ -152,7 +152,7 @@ def _frame(columns: dict[str, Sequence[Any]], settings: Settings) -> pd.DataFram
     return frame
 
 
-def _merged(cells: Sequence[Any], read: pd.Series, kinds: set[type], as_text: bool) -> Any:
+def _merged(cells: Sequence[object], read: pd.Series, kinds: set[type], as_text: bool) -> object:
     """A column with typed cells, and with text cells that have been `read`."""
     has_words = not (read.isna() | read.isin(MISSING)).all()
     if kinds <= {int, float} and not as_text and (read.dtype.kind in "if" or not has_words):

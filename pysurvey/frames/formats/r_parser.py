@@ -58,7 +58,7 @@ class _Further:
         return super().parse_int() if number is None else number  # type: ignore[misc]
 
     def parse_R_object(
-        self: Any, references: Any = None, repeats: Any = None, info_int: int | None = None
+        self: Any, references: Any = None, repeats: object = None, info_int: int | None = None
     ) -> Any:
         references = [] if references is None else references
         if info_int in _IN_BYTE_CODE:

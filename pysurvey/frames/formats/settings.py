@@ -53,7 +53,7 @@ class Settings:
     def is_text(self, column: str) -> bool:
         return any(has_column([column], name) for name in (*self.text, *self.codes))
 
-    def text_columns(self, columns: Collection[Any]) -> set[Any]:
+    def text_columns(self, columns: Collection[object]) -> set[Any]:
         """Those to keep as text. One that the user named and the file lacks is refused."""
         present = [name for name in self.codes if has_column(columns, name)]
         return {find_column(columns, name) for name in (*self.text, *present)}

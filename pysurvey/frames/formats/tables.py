@@ -44,7 +44,7 @@ def chosen(names: Sequence[str], sheet: str | int, name: str) -> str:
     )
 
 
-def whole_if_possible(values: Any) -> Any:
+def whole_if_possible(values: Any) -> object:
     """Spreadsheets and statistics packages store ids and counts as floats."""
     is_whole = (np.abs(values) < 2**53).all() and (values == np.floor(values)).all()
     return values.astype(np.int64) if is_whole else values

@@ -31,7 +31,7 @@ _TRUTHS = ("True", "TRUE", "true", "False", "FALSE", "false")
 _PROBE = 100
 
 
-class Spellings(dict[str, Any]):
+class Spellings(dict[str, object]):
     """The text that a frame's numbers were read from, so that a sample can repeat it.
 
     It travels in ``frame.attrs``, which pandas copies at every step and writes as JSON. So it is
@@ -147,7 +147,7 @@ def _assembled(found: Mapping[str, _Column], separator: str | None) -> pd.DataFr
         for name, column in found.items()
     }
     frame = pd.DataFrame(data, copy=False)
-    notes: dict[str, dict[str, Any]] = {
+    notes: dict[str, dict[str, object]] = {
         "doubts": {name: column.doubt for name, column in found.items()},
         # Codes with a doubt are known by a value, since the caller may replace the column.
         "codes": {n: float(np.nanmax(c.values)) for n, c in found.items() if _is_coded(c)},

@@ -14,7 +14,7 @@ from pysurvey.progress import announce
 _PATIENCE = 5  # Seconds.
 
 
-def compute(tasks: Sequence[Any], stage: str) -> list[Any]:
+def compute(tasks: Sequence[object], stage: str) -> list[Any]:
     """The results of delayed tasks, in order. A cluster redoes the work of a lost worker."""
     client = _current_client()
     if client is None:
@@ -51,7 +51,9 @@ class _Progress(Callback):
         super().__init__()
         self._stage = stage
 
-    def _posttask(self, key: Any, result: Any, graph: Any, state: dict[str, Any], id: Any) -> None:
+    def _posttask(
+        self, key: object, result: object, graph: object, state: dict[str, Any], id: object
+    ) -> None:
         done, left = (
             len(state["finished"]),
             sum(len(state[k]) for k in ("ready", "waiting", "running")),

@@ -86,8 +86,8 @@ def _delta_files(table: Path) -> set[Path]:
 
 def _replayed(table: Path) -> set[Path]:
     """The real paths of the files that were added and not removed."""
-    added: dict[str, Any] = {}
-    latest: dict[str, Any] = {"protocol": {}, "metaData": {}}
+    added: dict[str, object] = {}
+    latest: dict[str, object] = {"protocol": {}, "metaData": {}}
     for actions in _versions(table):
         for action in (each["remove"] for each in actions if each.get("remove")):
             added.pop(unquote(action["path"]), None)

@@ -144,7 +144,7 @@ class Partitioned(Source):
             raise SurveyError(NO_ROWS)
         return lengths
 
-    def _partitions(self, columns: list[Any]) -> list[Any]:
+    def _partitions(self, columns: list[object]) -> list[object]:
         if self._frame is None:
             return [dask.delayed(piece, traverse=False) for piece in self._files.pieces]
         found = self._frame[columns].to_delayed()
@@ -154,7 +154,9 @@ class Partitioned(Source):
             ]
         return found
 
-    def _tasks(self, task: Callable[[Part], Any], columns: list[Any], id: str | None) -> list[Any]:
+    def _tasks(
+        self, task: Callable[[Part], object], columns: list[object], id: str | None
+    ) -> list[object]:
         expected = _Expected({name: self._numeric.get(name) for name in columns}, id)
         starts = np.cumsum([0, *self.lengths]).tolist()
         job, needs = dask.delayed(task, traverse=False), dask.delayed(expected, traverse=False)
@@ -193,7 +195,7 @@ class Partitioned(Source):
             self._unchecked = None
         return results
 
-    def _compute(self, tasks: list[Any], stage: str, columns: list[Any]) -> list[Any]:
+    def _compute(self, tasks: list[object], stage: str, columns: list[object]) -> list[Any]:
         try:
             return compute(tasks, stage)
         except (SurveyError, MemoryError):
@@ -242,7 +244,7 @@ def _length(rows: Any, columns: list[Any]) -> int:
     return len(rows.read(columns) if isinstance(rows, Piece) else rows)
 
 
-def _code_table(outcome: tuple[list[Any], Any]) -> pd.DataFrame:
+def _code_table(outcome: tuple[list[object], object]) -> pd.DataFrame:
     return pd.DataFrame({"code": np.concatenate([np.empty(0, np.uint64), *outcome[0]])})
 
 

@@ -8,7 +8,7 @@ cells of each shape, the reader of single files judges them all together, and ev
 import re
 from collections.abc import Collection, Mapping, Sequence
 from itertools import cycle, islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -34,7 +34,7 @@ Clues = dict[str | None, int]  # Cells, each with the first row that has it.
 class Style(NamedTuple):
     """How a column of numbers is read. Unless Arrow can cast it, that is beside its `clues`."""
 
-    dtype: Any
+    dtype: object
     mark: str | None = None
     clues: tuple[str | None, ...] = ()
 

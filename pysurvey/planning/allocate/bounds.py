@@ -1,7 +1,6 @@
 """Check the bounds, costs and weights of an allocation against its strata."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -26,7 +25,7 @@ def named(summary: Summary, chosen: Bools) -> str:
 
 
 def bounds(
-    summary: Summary, usual: int, least: Any, most: Any, take_all: Any, costs: Any
+    summary: Summary, usual: int, least: object, most: object, take_all: object, costs: object
 ) -> tuple[Box, list[str]]:
     """The box of all strata, with zeros for those that are not sampled, and any cautions."""
     sizes, sampled, cautions = summary.sizes, summary.sampled, []
@@ -55,17 +54,17 @@ def bounds(
     return Box(sizes, lower.astype(np.int64), upper.astype(np.int64), prices), cautions
 
 
-def _count(name: str, value: Any) -> float:
+def _count(name: str, value: object) -> float:
     return whole(name, value, 1, 10**15)
 
 
-def _cost(name: str, value: Any) -> float:
+def _cost(name: str, value: object) -> float:
     positive(name, value)
     return real(name, value, 1e-15, 1e15)
 
 
 def _values(
-    summary: Summary, option: str, given: Any, check: Callable[[str, Any], float]
+    summary: Summary, option: str, given: object, check: Callable[[str, object], float]
 ) -> Floats:
     if isinstance(given, str) and given in summary.columns:
         values = summary.columns[given].tolist()
@@ -82,7 +81,7 @@ def _values(
     return checked
 
 
-def _complete(summary: Summary, take_all: Any) -> Bools:
+def _complete(summary: Summary, take_all: object) -> Bools:
     """The strata that the user wants whole, and the certain units of an existing design."""
     complete, labels = np.zeros(len(summary.sizes), bool), summary.labels
     wanted = [] if take_all is None else as_list(take_all)
@@ -124,7 +123,7 @@ def check_target(summary: Summary, box: Box, target: Target) -> None:
         )
 
 
-def variable_weights(study: Sequence[str], given: Any) -> Floats:
+def variable_weights(study: Sequence[str], given: object) -> Floats:
     values = per_label("weights", 1.0 if given is None else given, study)
     weights = np.array([real("weights", value, 0) for value in values])
     if not weights.any():

@@ -1,9 +1,10 @@
 """Allocate by each criterion, and describe what every total gets from the allocation."""
 
 import math
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.designs.allocated import AllocatedDesign, Precision
@@ -28,6 +29,7 @@ Criterion = Literal[
 MOST_DETERMINANT_VARIABLES = 100
 _RULES = ("proportional", "equal", "power")
 _WIDE_GAP = 0.01
+_Scalar = TypeVar("_Scalar", bound=np.generic)
 
 
 class Request(NamedTuple):
@@ -129,7 +131,7 @@ class Allocator:
             convention=convention,
         )
 
-    def _everywhere(self, values: Any) -> Any:
+    def _everywhere(self, values: NDArray[_Scalar]) -> NDArray[_Scalar]:
         full = np.zeros(len(self.summary.sizes), values.dtype)
         full[self.summary.sampled] = values
         return full

@@ -120,7 +120,7 @@ def _check_room(entries: int) -> None:
         )
 
 
-def names_of(option: str, given: Any) -> list[Any]:
+def names_of(option: str, given: object) -> list[Any]:
     """One name or several, none of them twice."""
     refuse_values(given, option)
     names = list(given) if is_list(given) else [] if given is None else [given]
@@ -129,12 +129,19 @@ def names_of(option: str, given: Any) -> list[Any]:
     return names
 
 
-def columns_of(source: Source, option: str, given: Any) -> tuple[str, ...]:
+def columns_of(source: Source, option: str, given: object) -> tuple[str, ...]:
     return tuple(names_of(option, [source.name(name) for name in names_of(option, given)]))
 
 
 def from_frame(
-    frame: FrameLike, stratum: Any, study: Any, *, ddof: int, id: Any, domains: Any, costs: Any
+    frame: FrameLike,
+    stratum: object,
+    study: object,
+    *,
+    ddof: int,
+    id: Any,
+    domains: object,
+    costs: Any,
 ) -> Summary:
     """`stratum` is a design or names columns. `costs` names a column."""
     source = stratum._source(frame) if isinstance(stratum, Design) else as_source(frame, id=id)
@@ -178,7 +185,7 @@ def _existing(design: Design) -> Placement:
     return design.placement if isinstance(design, AllocatedDesign) else design
 
 
-def _design_id(source: Source, design: Design, id: Any) -> str | None:
+def _design_id(source: Source, design: Design, id: object) -> str | None:
     id = source.id_column(design.id if id is None else id)
     settled = design.id is not None or design._strata.rule.by_position
     if settled and id != (design.id and source.name(design.id)):
@@ -189,7 +196,7 @@ def _design_id(source: Source, design: Design, id: Any) -> str | None:
     return id
 
 
-def _grouping(source: Source, stratum: Any) -> Grouping:
+def _grouping(source: Source, stratum: object) -> Grouping:
     columns = columns_of(source, "stratum", stratum)
     if not columns:
         raise SurveyError(

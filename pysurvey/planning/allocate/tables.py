@@ -22,7 +22,12 @@ _LARGEST_STRATUM = 1e12
 
 
 def from_table(
-    table: FrameLike, stratum: Any, study: Any, sizes: str, domains: Any, others: Sequence[str]
+    table: FrameLike,
+    stratum: object,
+    study: object,
+    sizes: str,
+    domains: Any,
+    others: Sequence[str],
 ) -> Summary:
     """Read mean_y, sd_y or var_y, and cor_y_z or cov_y_z, for variables y and z; and `others`."""
     if not isinstance(stratum, str):
@@ -72,7 +77,9 @@ def from_table(
     return replace(summary, domains=tuple(nested), columns=given, in_order=is_sorted)
 
 
-def from_arrays(stratum: Any, study: Any, sizes: Any, means: Any, covariances: Any) -> Summary:
+def from_arrays(
+    stratum: object, study: Any, sizes: object, means: object, covariances: object
+) -> Summary:
     """Each of the three is a sequence in stratum order or a mapping by label."""
     if not is_list(sizes) or not len(sizes):
         raise SurveyError("With no table, sizes= lists the size of each stratum. Give a list.")
@@ -86,7 +93,7 @@ def from_arrays(stratum: Any, study: Any, sizes: Any, means: Any, covariances: A
         if len(labels) < len(sizes):
             raise SurveyError("sizes= names a stratum twice. Give each label once.")
 
-    def array(name: str, given: Any) -> Floats:
+    def array(name: str, given: object) -> Floats:
         if isinstance(given, pd.DataFrame):
             given = dict(given.iterrows())
         values = by_stratum(name, given, labels, is_sorted)
@@ -120,14 +127,16 @@ def from_arrays(stratum: Any, study: Any, sizes: Any, means: Any, covariances: A
     return replace(summary, in_order=is_sorted)
 
 
-def _by_name(value: Any, study: Sequence[str]) -> Any:
+def _by_name(value: object, study: Sequence[str]) -> object:
     """Means or covariances that pandas has labelled, in the order of the study variables."""
     if isinstance(value, pd.Series | pd.DataFrame) and study and set(study) <= set(value.index):
         return value.loc[study] if value.ndim == 1 else value.loc[study].reindex(columns=study)
     return value
 
 
-def by_stratum(option: str, given: Any, labels: Sequence[Label], is_sorted: bool) -> list[Any]:
+def by_stratum(
+    option: str, given: object, labels: Sequence[Label], is_sorted: bool
+) -> list[object]:
     """One value for each stratum. A list is refused where it could be meant in two orders."""
     if not is_sorted and is_list(given) and not isinstance(given, Mapping | pd.Series):
         raise SurveyError(

@@ -52,7 +52,7 @@ def savings_or_reason(design: Design, frame: Source | None) -> pd.DataFrame | st
 def savings(design: Design, frame: FrameLike) -> pd.DataFrame:
     """One row for each other method; ``saving`` is the share of its n that the design spares."""
     source = as_source(frame)
-    rows: list[dict[str, Any]] = []
+    rows: list[dict[str, object]] = []
     if isinstance(source, InMemory):
         if isinstance(design, BoundaryDesign | DomainDesign):
             rows = _against_rules(design, source)
@@ -63,7 +63,9 @@ def savings(design: Design, frame: FrameLike) -> pd.DataFrame:
     )
 
 
-def _against_rules(design: BoundaryDesign | DomainDesign, source: InMemory) -> list[dict[str, Any]]:
+def _against_rules(
+    design: BoundaryDesign | DomainDesign, source: InMemory
+) -> list[dict[str, object]]:
     """Under the design's own assumptions, with as many strata."""
     parts = design.parts if isinstance(design, DomainDesign) else (design,)
     known = parts[0].assumptions
@@ -71,7 +73,7 @@ def _against_rules(design: BoundaryDesign | DomainDesign, source: InMemory) -> l
     if known is None or known.model not in (None, *_MODELS) or not all(0 < cv < 1 for cv in cvs):
         return []
 
-    def by_domain(values: list[Any]) -> Any:
+    def by_domain(values: list[object]) -> object:
         is_one = isinstance(design, BoundaryDesign)
         return values[0] if is_one else dict(zip(design.labels, values, strict=True))  # type: ignore[union-attr]
 
@@ -88,7 +90,7 @@ def _against_rules(design: BoundaryDesign | DomainDesign, source: InMemory) -> l
     rules = _SamePrecision(**shared, min_per_stratum=known.min_per_stratum, take_all=known.take_all)
     methods = [method for method in _RULES if method != design.method]
     certain = [unit for part in parts for unit in part.certain]
-    rows: list[dict[str, Any]] = []
+    rows: list[dict[str, object]] = []
     for request, units, count, names in (
         (rules, certain, strata, methods),
         (_SamePrecision(**shared), None, 1, METHODS[:1]),
@@ -102,7 +104,7 @@ def _against_rules(design: BoundaryDesign | DomainDesign, source: InMemory) -> l
     return rows
 
 
-def _against_simple(design: Design, source: InMemory) -> list[dict[str, Any]]:
+def _against_simple(design: Design, source: InMemory) -> list[dict[str, object]]:
     """For each study variable of the design; if it has none, for each of its size measures."""
     fit = getattr(design, "fit", None)
     study = getattr(fit or design, "study", None) or design._strata.reads.numbers

@@ -73,7 +73,7 @@ def second_variable_gain(
 
 def _figures(
     setting: Setting, target: Target, shape: tuple[int, int], ddof: int, floor: int
-) -> dict[str, Any]:
+) -> dict[str, object]:
     costs, floors = np.ones(shape), np.full(shape, float(floor))
     problem = Problem(units=setting.units, target=target, costs=costs, floors=floors, ddof=ddof)
     try:

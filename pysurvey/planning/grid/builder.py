@@ -259,7 +259,7 @@ def check_room(setting: Setting, shape: tuple[int, int]) -> None:
             )
 
 
-def _floors(shape: tuple[int, int], floor: int, take_all: Any) -> Floats:
+def _floors(shape: tuple[int, int], floor: int, take_all: object) -> Floats:
     floors = np.full(shape, float(floor))
     cells = [] if take_all is None else check.items(take_all)
     if cells and check.items(cells[0]) is None:

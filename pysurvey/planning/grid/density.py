@@ -176,7 +176,7 @@ def _on_x(given: object, density: Density) -> GridModel:
     return as_surface(model, population)
 
 
-def _density(x: Any, z: Any, ranges: Any, correlation: Any, joint: Any) -> Density:
+def _density(x: object, z: object, ranges: object, correlation: Any, joint: object) -> Density:
     if joint is not None:
         if not (x is None and z is None and correlation is None):
             raise SurveyError("joint is the whole density. Drop x, z and correlation, or joint.")
@@ -274,7 +274,7 @@ def _check_against(density: Density, shape: tuple[int, int], classes: int | None
             )
 
 
-def _objective(allocation: Any, costs: Any, shape: tuple[int, int]) -> Objective:
+def _objective(allocation: Any, costs: object, shape: tuple[int, int]) -> Objective:
     rule = check.allocation_rule(allocation, costs)
     if costs is not None and rule != "cost_optimal":
         raise SurveyError(
@@ -321,7 +321,7 @@ def _result(
     )
 
 
-def _cautions(method: str, empty: tuple[Any, ...], cells: int, error: float) -> tuple[str, ...]:
+def _cautions(method: str, empty: tuple[object, ...], cells: int, error: float) -> tuple[str, ...]:
     cautions = []
     if empty:
         grid = "optimum" if method == "optimal" else "grid"

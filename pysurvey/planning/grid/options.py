@@ -25,7 +25,7 @@ def items(value: Any) -> list[Any] | None:
     return list(value) if is_list or (hasattr(value, "__array__") and np.ndim(value)) else None
 
 
-def grid_shape(strata: Any) -> tuple[int, int]:
+def grid_shape(strata: object) -> tuple[int, int]:
     """(L, M), from a pair or from text such as "3x4"."""
     pair = items(strata)
     if isinstance(strata, str):
@@ -59,7 +59,9 @@ def grid_method(method: str, classes: int | None, boundaries: object) -> tuple[s
     return method if boundaries is None else "given", classes
 
 
-def grid_layout(strata: Any, boundaries: Any) -> tuple[tuple[int, int], tuple[Floats, Floats]]:
+def grid_layout(
+    strata: object, boundaries: object
+) -> tuple[tuple[int, int], tuple[Floats, Floats]]:
     """The shape, and the given boundaries (none if they are to be found)."""
     if boundaries is None:
         return grid_shape(strata), (np.zeros(0), np.zeros(0))
@@ -95,7 +97,7 @@ def allocation_rule(allocation: GridAllocation | None, costs: object) -> str:
     return allocation
 
 
-def cell_costs(costs: Any, shape: tuple[int, int]) -> Floats:
+def cell_costs(costs: object, shape: tuple[int, int]) -> Floats:
     """One cost for all cells, or a table of them. A single row or column may be a flat list."""
     table = np.array(1.0 if costs is None else costs, dtype=object)
     is_line = min(shape) == 1 and table.shape == (max(shape),)

@@ -1,6 +1,6 @@
 """Read and check a split that the user gives."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ class OwnSplit(NamedTuple):
     sizes: Floats
 
     @classmethod
-    def read(cls, split: Any, frame: Part, sizes: Floats) -> "OwnSplit":
+    def read(cls, split: object, frame: Part, sizes: Floats) -> "OwnSplit":
         """A blank is 0."""
         given = _as_table(split, frame.rows)
         names = [str(name) for name in given.columns]
@@ -80,7 +80,7 @@ class OwnSplit(NamedTuple):
             )
 
 
-def _as_table(split: Any, rows: pd.DataFrame) -> pd.DataFrame:
+def _as_table(split: object, rows: pd.DataFrame) -> pd.DataFrame:
     if isinstance(split, str):
         split = [split]
     if isinstance(split, list | tuple) and split and all(isinstance(name, str) for name in split):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
-from typing import Any, Unpack, overload
+from typing import Unpack, overload
 
 from pysurvey.designs.allocated import AllocatedDesign
 from pysurvey.designs.boundaries import BoundaryDesign, DomainDesign
@@ -194,7 +194,7 @@ def stratify(
 
 
 def build(
-    source: Source, reads: Reads, request: Request, certain: Any
+    source: Source, reads: Reads, request: Request, certain: object
 ) -> BoundaryDesign | DomainDesign:
     units = named_units(source, reads.id, certain)
     if not isinstance(source, InMemory):

@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,7 +31,7 @@ class DomainSolution(NamedTuple):
     certain: tuple[Label, ...]
 
 
-def requests_by_domain(request: Request, labels: list[Any]) -> list[Request]:
+def requests_by_domain(request: Request, labels: list[Label | None]) -> list[Request]:
     """Targets, strata and boundaries may be mappings by domain. The other options hold for all."""
     if labels == [None]:
         for name in ("cv", "n", "budget", "strata", "boundaries"):
@@ -68,8 +68,8 @@ def naming(label: Label | None) -> Iterator[None]:
 
 
 def solve_domains(
-    tables: Mapping[Any, Sizes], request: Request, by: str
-) -> dict[Any, DomainSolution]:
+    tables: Mapping[Label | None, Sizes], request: Request, by: str
+) -> dict[Label | None, DomainSolution]:
     started, solved = time.monotonic(), {}
     requests = requests_by_domain(request, list(tables))
     for (label, table), own in zip(tables.items(), requests, strict=True):
@@ -137,7 +137,7 @@ def solve(request: Request, problem: Problem, controls: Controls) -> Solution:
 
 
 def make_design(
-    solved: Mapping[Any, DomainSolution], reads: Reads, fingerprint: str | None
+    solved: Mapping[Label | None, DomainSolution], reads: Reads, fingerprint: str | None
 ) -> BoundaryDesign | DomainDesign:
     parts = [_boundary_design(each, reads) for each in solved.values()]
     if not reads.labels:
@@ -164,12 +164,12 @@ def make_design(
         convention=parts[0].convention,
         model=parts[0].model,
         within=reads.labels[0],
-        labels=tuple(solved),
+        labels=tuple(label for label in solved if label is not None),
         parts=tuple(parts),
     )
 
 
-def standard_error(solved: Mapping[Any, DomainSolution]) -> float:
+def standard_error(solved: Mapping[Label | None, DomainSolution]) -> float:
     """That of the whole total. The domains' variances add, and so do their biases."""
     variance = bias = 0.0
     for _, problem, solution, _ in solved.values():
@@ -179,7 +179,7 @@ def standard_error(solved: Mapping[Any, DomainSolution]) -> float:
     return float(np.sqrt(variance + bias**2))
 
 
-def _overall_cv(solved: Mapping[Any, DomainSolution]) -> float | None:
+def _overall_cv(solved: Mapping[Label | None, DomainSolution]) -> float | None:
     total = gross = 0.0
     for _, problem, solution, _ in solved.values():
         own, summary = problem.total(problem.moments(solution.cuts)), problem.summary

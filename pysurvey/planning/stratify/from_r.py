@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -24,7 +23,7 @@ _SAME_FRAME = "Give the frame and the column that R was given."
 
 
 def from_strata(
-    strata: Any, frame: FrameLike = None, by: str | None = None, *, id: str | None = None
+    strata: object, frame: FrameLike = None, by: str | None = None, *, id: str | None = None
 ) -> BoundaryDesign:
     """The design that an R object of class ``strata`` describes. Nothing is optimised again.
 

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -116,7 +115,7 @@ class _Domain:
 
 def solve_partitioned(
     source: Partitioned, reads: Reads, request: Request, certain: Sequence[Label]
-) -> tuple[dict[Any, DomainSolution], str]:
+) -> tuple[dict[Label | None, DomainSolution], str]:
     """The solution in each domain, and the frame's fingerprint."""
     started, model = time.monotonic(), request.size_model
 
@@ -171,7 +170,9 @@ def solve_partitioned(
     return solved, identity.fingerprint([first.digest])
 
 
-def _in_frame_order(labels: list[Any], categories: pd.CategoricalDtype | None) -> list[Any]:
+def _in_frame_order(
+    labels: list[Label | None], categories: pd.CategoricalDtype | None
+) -> list[Label | None]:
     """A list of targets follows this order, which for categories is the declared one."""
     if categories is None:
         return list(in_order(pd.Index(labels)))

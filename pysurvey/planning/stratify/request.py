@@ -210,11 +210,11 @@ class Request:
         return first, second, third
 
 
-def _count(value: Any) -> Any:
+def _count(value: object) -> object:
     return int(value) if isinstance(value, bool | np.bool_) else value
 
 
-def _per_stratum(name: str, given: Any, strata: int, most: float) -> Floats:
+def _per_stratum(name: str, given: object, strata: int, most: float) -> Floats:
     values = [positive(name, value, most) for value in as_list(given)]
     if len(values) not in (1, strata) or isinstance(given, dict):
         raise SurveyError(
@@ -224,7 +224,7 @@ def _per_stratum(name: str, given: Any, strata: int, most: float) -> Floats:
     return np.full(strata, values)
 
 
-def _ascending(name: str, given: Any) -> Floats | None:
+def _ascending(name: str, given: object) -> Floats | None:
     if given is None:
         return None
     cuts = np.array([real(name, value) for value in as_list(given)], np.float64)

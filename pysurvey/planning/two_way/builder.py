@@ -155,7 +155,7 @@ def _named(*columns: str | None) -> tuple[str, ...]:
 
 
 def _side_columns(
-    source: Source, row_by: Any, column_by: Any, rows: Any, columns: Any
+    source: Source, row_by: object, column_by: object, rows: object, columns: object
 ) -> tuple[str | None, str | None]:
     names = [None if by is None else source.name(by) for by in (row_by, column_by)]
     if names[0] == names[1]:
@@ -263,7 +263,7 @@ def _uniform(limits: Limits) -> dict[str, Any]:
 
 def _controlled(
     limits: Limits, matrix: Ints, measure: Floats, sides: tuple[Side, Side]
-) -> dict[str, Any]:
+) -> dict[str, object]:
     if (unwanted := (measure == 0) & (limits.sizes > 0)).any():
         try:
             limits, matrix = feasible(limits.sizes * ~unwanted, *sides, limits.n)

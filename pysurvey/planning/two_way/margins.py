@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,7 @@ class Side(NamedTuple):
 
     @classmethod
     def from_option(
-        cls, word: str, given: Any, labels: tuple[Label, ...], sizes: Ints, n: int
+        cls, word: str, given: object, labels: tuple[Label, ...], sizes: Ints, n: int
     ) -> "Side":
         """A bound that is left out does not bind."""
         low, high = np.zeros(len(labels), np.int64), np.minimum(sizes, n)
@@ -75,10 +75,10 @@ class Side(NamedTuple):
             )
 
 
-def _pairs(word: str, given: Any, labels: tuple[Label, ...]) -> list[tuple[Any, Any]]:
+def _pairs(word: str, given: object, labels: tuple[Label, ...]) -> list[tuple[object, object]]:
     """The minimum and maximum of each label. A single number in place of a pair is both."""
 
-    def pair(value: Any) -> tuple[Any, Any]:
+    def pair(value: object) -> tuple[object, object]:
         if not is_list(value):
             return value, value
         if isinstance(value, set | frozenset | Mapping) or len(members := tuple(value)) != 2:

@@ -38,10 +38,12 @@ def running_sums(problem: Problem) -> Floats:
 
 
 @intrinsic
-def _fused(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
+def _fused(typing_context: object, a: object, b: object, c: object) -> object:
     """a * b + c with a single rounding."""
 
-    def generate(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> Any:
+    def generate(
+        context: object, builder: ir.IRBuilder, signature: object, arguments: Any
+    ) -> object:
         return builder.fma(*arguments)
 
     return types.float64(types.float64, types.float64, types.float64), generate

@@ -3,7 +3,7 @@
 The sample flows from a source into the rows, through the cells into the columns, and on to a sink.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -50,7 +50,7 @@ class Cut(NamedTuple):
     sink: bool
 
 
-def edge_values(cells: Any, rows: Any, columns: Any) -> Any:
+def edge_values(cells: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """One value for each edge: the cells in row order, then the rows, then the columns."""
     return np.concatenate([cells.ravel(), rows, columns])
 
