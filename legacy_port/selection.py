@@ -6,7 +6,7 @@ A procedure takes the last number Z of the generator and returns the new one wit
 from typing import NamedTuple
 
 from legacy_port.matrices import priority_order
-from legacy_port.problem import USUAL, Choices, Problem, Vector
+from legacy_port.problem import LegacyError, USUAL, Choices, Problem, Vector
 
 A = 16807
 M = 32767
@@ -56,6 +56,8 @@ def period(z: int) -> int:
 
 def select(size: int, k: int, z: int, choices: Choices) -> Selection:
     """Draw k of `size` units without replacement."""
+    if k > size:
+        raise LegacyError(f"{k} units cannot be drawn from {size}. Draw at most {size}.")
     if choices.repeats == "remaining":
         left, drawn = list(range(1, size + 1)), []
         for _ in range(k):

@@ -331,3 +331,10 @@ def test_a_malformed_printout(program, printout, message):
     status, _, error = program(SMALL, printout=printout)
     assert status == 2
     assert message in error
+
+
+@pytest.mark.parametrize("repeats", ["remaining", "redraw"])
+def test_more_units_than_a_cell_has_are_refused(repeats):
+    problem = port.parse_input("2 2  1 2 1 2  1 2 1 2  3  1 2  1 2  2 1 2  2 3 4  2 5 6  2 7 8")
+    with pytest.raises(port.LegacyError, match="Draw at most 2"):
+        port.select_matrix(problem, 0, 1, 3, 1, port.Choices(repeats=repeats))

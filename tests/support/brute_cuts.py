@@ -17,6 +17,8 @@ def unit_moments(x, whole, model):
     if isinstance(model, ps.RandomReplacementModel):
         mean = (1 - model.epsilon) * x + model.epsilon * whole.mean()
         return mean, (1 - model.epsilon) * x**2 + model.epsilon * (whole**2).mean() - mean**2
+    if isinstance(model, ps.FunctionModel):
+        return model.mean(x, 0 * x), model.noise(x, 0 * x)
     return x, np.zeros(len(x))
 
 

@@ -120,7 +120,7 @@ def density_boundaries(
     References
     ----------
     F. Danish (2018), Optimum Stratification with Auxiliary Information using Mathematical
-    Programming, chapters 4 and 5. ``docs/two-variables.md`` says what is corrected here.
+    Programming, chapters 4 and 5. ``docs/sources.md`` says what is corrected here.
 
     Examples
     --------

@@ -96,7 +96,7 @@ def pps(
     >>> design = ps.pps(sizes, n=2, method="splitting", level=0.5)
     >>> design.inclusion_probabilities(sizes)
     array([0.2, 0.2, 0.4, 0.6, 0.6])
-    >>> round(design.largest_phi, 4)
+    >>> print(f"{design.largest_phi:.4f}")
     0.8565
     """
     name, wanted = _size_option(n, per_stratum, within)

@@ -4,7 +4,7 @@ A node stands for a whole block of possible cuts, and sits at one end of it. An 
 blocks holds a lower bound on the stratum's variance that is concave in how many units each block
 gives to the stratum. A sum of concave functions is least at a corner, so the best path through
 the ends of the blocks bounds every design whose cuts lie inside them. The bound is off by the
-square of the blocks' width, and exact for single cuts. ``docs/optimal-strata.md`` has the algebra.
+square of the blocks' width, and exact for single cuts. ``docs/proofs.md`` has the algebra.
 """
 
 import math

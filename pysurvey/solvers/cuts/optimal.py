@@ -1,4 +1,4 @@
-"""Cuts and whole-number allocation together, proven optimal (``docs/optimal-strata.md``)."""
+"""Cuts and whole-number allocation together, proven optimal (``docs/proofs.md``)."""
 
 import math
 import time

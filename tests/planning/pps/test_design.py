@@ -237,3 +237,25 @@ def test_the_command_shows_and_takes_a_split(tmp_path):
     shown = run("pps", file, "--by", "x", "--n", 2, "--split", "a,b").stdout
     assert "3 20 10 10 4 20 10 10" in " ".join(shown.split())
     assert "--method" in refusal("pps", file, "--by", "x", "--n", 2, "--level", 1, "--order", "x")
+
+
+@pytest.mark.parametrize("sizes", [2, [2, 3], {"b": 3, "a": 2}])
+def test_per_stratum_is_n_with_within(sizes):
+    frame = pd.DataFrame({"x": range(5, 15), "g": list("ab") * 5})
+    design = ps.pps(frame, "x", within="g", per_stratum=sizes)
+    assert design == ps.pps(frame, "x", within="g", n=sizes)
+    assert design.allocation.tolist() == [2, 2 if sizes == 2 else 3]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({}, "Give the sample size"),
+        ({"per_stratum": 2}, "within="),
+        ({"per_stratum": 2, "n": 4, "within": "g"}, "Give one of them"),
+        ({"per_stratum": 6, "within": "g"}, "Use per_stratum <= 5"),
+    ],
+)
+def test_per_stratum_is_checked(options, message):
+    with pytest.raises(ps.SurveyError, match=message):
+        ps.pps({"x": range(5, 15), "g": list("ab") * 5}, "x", **options)

@@ -88,6 +88,21 @@ def test_frames_that_need_blocks(seed):
         check_case(*random_case(seed, most_units=44, most_strata=2))
 
 
+@settings(max_examples=60)
+@given(st.integers(0, 10**6))
+def test_a_mean_and_a_noise_that_rise_and_fall(seed):
+    x, strata, target, options = random_case(seed, *[(44, 2), (22, 3)][seed % 2])
+    pace, noise = 1 + seed % 5, seed % 3 / 4
+    options["model"] = ps.FunctionModel(
+        lambda x, z: 3 + 3 * np.sin(pace * np.log1p(x)) ** 3,
+        noise=lambda x, z: noise * np.cos(2 * np.sqrt(x)) ** 2,
+    )
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(blocks, "_FEW_PAIRS", 0)
+        patch.setattr(branch_and_bound, "_FEW_ARCS", 0)
+        check_case(x, strata, target, options)
+
+
 def widest_blocks(problem, lowest, highest):
     """Every cut on its own, so that no bound on a block is relied on."""
     cuts = [[0], *map(range, lowest, highest + 1), [len(problem.summary.counts)]]

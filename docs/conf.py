@@ -1,0 +1,31 @@
+"""Sphinx settings. Build the site with: sphinx-build -W docs build/site"""
+
+from sphinx.application import Sphinx
+
+import pysurvey
+
+project = html_title = "pysurvey"
+release = pysurvey.__version__
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx.ext.viewcode"]
+html_theme = "furo"
+html_show_copyright = False
+myst_heading_anchors = 3
+default_role = "py:obj"
+autodoc_typehints = "none"  # Spelt out, the unions would bury the names of the arguments.
+autodoc_member_order = "bysource"
+napoleon_custom_sections = [("Attributes", "params_style")]
+python_maximum_signature_line_length = 200
+smartquotes = False
+
+
+def _signature(app: Sphinx, what: str, name: str, *details: object) -> tuple[str, None] | None:
+    """Results have no public constructor."""
+    is_result = what == "class" and name.startswith("pysurvey") and not name.endswith("Model")
+    return ("", None) if is_result else None
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("autodoc-process-signature", _signature)
+    app.connect(
+        "autodoc-skip-member", lambda *event: "Alias for field" in str(event[3].__doc__) or None
+    )
