@@ -14,7 +14,7 @@ default_role = "py:obj"
 autodoc_typehints = "none"  # Spelt out, the unions would bury the names of the arguments.
 autodoc_member_order = "bysource"
 napoleon_custom_sections = [("Attributes", "params_style")]
-python_maximum_signature_line_length = 200
+napoleon_use_param = False  # It would repeat a text for each of the names that share it.
 smartquotes = False
 
 
