@@ -14,8 +14,8 @@ def open_frame(
 ) -> "Source":
     """The frame, in a form that every builder and design takes. A design names its `codes`."""
     from pysurvey.frames.examples import ORIGINS
+    from pysurvey.frames.opening import as_source, partitioned
     from pysurvey.frames.output import is_many
-    from pysurvey.frames.source import as_source, partitioned
 
     if file in ORIGINS:
         say(f"{file} is {ORIGINS[file]}.")

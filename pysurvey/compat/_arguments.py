@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.errors import SurveyError, listing, plural, quoted, warn
 from pysurvey.frames.columns import Part, numbers
-from pysurvey.frames.source import as_rows
+from pysurvey.frames.opening import as_rows
 from pysurvey.models.one_variable import (
     LogLinearModel,
     RandomReplacementModel,

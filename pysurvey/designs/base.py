@@ -23,9 +23,10 @@ from pysurvey.errors import SurveyError, listing, plural, quoted, warn
 from pysurvey.frames.columns import Part, has_column
 from pysurvey.frames.identity import refuse_repeats, unit_codes
 from pysurvey.frames.labels import crossed
+from pysurvey.frames.opening import as_source
 from pysurvey.frames.output import FilePath, check_outputs, shown
 from pysurvey.frames.reads import Reads
-from pysurvey.frames.source import FrameLike, Names, Source, as_source, in_memory
+from pysurvey.frames.source import FrameLike, Names, Source, in_memory
 from pysurvey.options import fraction
 from pysurvey.progress import announce
 from pysurvey.report.description import Description, Facts

@@ -18,8 +18,8 @@ from pysurvey.frames.formats.numerals import spelt_like_codes
 from pysurvey.frames.formats.settings import MOST_COLUMNS, Settings
 from pysurvey.frames.formats.values import as_cells, cleaned, typed
 from pysurvey.frames.labels import text
+from pysurvey.frames.opening import as_rows
 from pysurvey.frames.output import FilePath, check_outputs, replacing
-from pysurvey.frames.source import as_rows
 
 _SEPARATORS = {".csv": ",", ".txt": ",", ".tsv": "\t"}
 _PACKERS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}

@@ -5,8 +5,9 @@ from typing import Any, Literal, TypeAlias, TypeVar
 
 from pysurvey.errors import SurveyError, listing, quoted
 from pysurvey.frames.labels import is_list
+from pysurvey.frames.opening import as_source
 from pysurvey.frames.reads import Reads
-from pysurvey.frames.source import FrameLike, Source, as_source
+from pysurvey.frames.source import FrameLike, Source
 from pysurvey.models.base import Model
 
 T = TypeVar("T")

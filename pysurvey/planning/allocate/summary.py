@@ -21,8 +21,9 @@ from pysurvey.frames import identity
 from pysurvey.frames.columns import Part, numbers, refuse_rows, refuse_values
 from pysurvey.frames.groups import Moments, group_by, group_moments, pool
 from pysurvey.frames.labels import Label, factorize, in_order, is_list, positions, text
+from pysurvey.frames.opening import as_source
 from pysurvey.frames.reads import Reads
-from pysurvey.frames.source import FrameLike, Source, as_source
+from pysurvey.frames.source import FrameLike, Source
 from pysurvey.planning.targets import Estimand
 
 MOST_ENTRIES = 20_000_000  # Of the strata's covariances, and of their variances by domain.

@@ -14,7 +14,8 @@ from pysurvey.errors import SurveyError, listing, quoted
 from pysurvey.frames.columns import LARGEST_NUMBER, has_column, numbers, refuse_rows
 from pysurvey.frames.groups import Moments
 from pysurvey.frames.labels import Label, encode, in_order, is_list, per_label, text
-from pysurvey.frames.source import FrameLike, as_source
+from pysurvey.frames.opening import as_source
+from pysurvey.frames.source import FrameLike
 from pysurvey.planning.allocate.summary import Domains, Summary, columns_of, names_of
 from pysurvey.solvers.allocation.generalized_variance import correlation
 

@@ -1,7 +1,7 @@
 """`compare`: all methods side by side."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
@@ -11,7 +11,6 @@ from pysurvey.errors import SurveyError, quoted, suggestion
 from pysurvey.frames.labels import is_list
 from pysurvey.frames.output import FilePath
 from pysurvey.frames.reads import Reads
-from pysurvey.frames.sizes import named_units, size_tables
 from pysurvey.frames.source import FrameLike, Source
 from pysurvey.options import choice
 from pysurvey.planning.arguments import (
@@ -21,12 +20,11 @@ from pysurvey.planning.arguments import (
     size_columns,
     sized,
 )
+from pysurvey.planning.compare.methods import method_table
 from pysurvey.planning.fit.two_variables import NoiseForm
 from pysurvey.planning.grid.options import Shape
-from pysurvey.planning.stratify.domains import make_design, solve_domains, standard_error
 from pysurvey.planning.stratify.request import MethodOptions, Request
 from pysurvey.planning.targets import checked_target
-from pysurvey.progress import announce
 from pysurvey.report.description import Description, Facts
 from pysurvey.report.pictures import Lines, Picture
 from pysurvey.report.wording import as_text
@@ -204,51 +202,6 @@ def _measure(table: pd.DataFrame, target: Target) -> str:
     if target.kind == "cv":
         return "cost" if "cost" in table else "n"
     return "se" if "se" in table else "cv"
-
-
-def method_table(
-    source: Source,
-    reads: Reads,
-    request: Request,
-    certain: Any,
-    counts: Iterable[Any],
-    methods: Iterable[Method],
-) -> pd.DataFrame:
-    """A row for each number of strata and method. It is a refusal if none gives a design."""
-    units = named_units(source, reads.id, certain)
-    tables = size_tables(source.whole("A comparison of methods"), reads, units)
-    rows, refusals = [], []
-    for strata in counts:
-        for method in dict.fromkeys(methods):
-            announce(f"Comparing: {method} with {strata} strata")
-            row = {"strata": strata, "method": method}
-            try:
-                own = replace(request, strata=strata, method=method).for_method()
-                solved = solve_domains(tables, own, reads.numbers[0])
-            except SurveyError as refusal:
-                refusals.append(refusal)
-                rows.append({**row, "note": str(refusal)})
-                continue
-            design = make_design(solved, reads, None)
-            figures = {name: getattr(design, name) for name in ("n", "cost", "cv", "gap")}
-            if design.cv is None:
-                figures["se"] = standard_error(solved)
-            rows.append({**row, **figures, "note": " ".join(design.warnings)})
-    if len(refusals) == len(rows):
-        raise (
-            refusals[0] if refusals else SurveyError("strata= is empty. Give at least one number.")
-        )
-    columns = [
-        "strata",
-        "method",
-        "n",
-        *["cost"] * (request.costs is not None),
-        "cv",
-        *["se"] * any("se" in row for row in rows),
-        "gap",
-        "note",
-    ]
-    return pd.DataFrame(rows, columns=columns).astype({"n": "Int64", "cv": float, "gap": float})
 
 
 def _with_second(

@@ -10,11 +10,12 @@ from pysurvey.designs.base import Design
 from pysurvey.designs.boundaries import BoundaryDesign, DomainDesign
 from pysurvey.errors import SurveyError
 from pysurvey.frames.columns import numbers
-from pysurvey.frames.source import FrameLike, InMemory, Source, as_source
+from pysurvey.frames.opening import as_source
+from pysurvey.frames.source import FrameLike, InMemory, Source
 from pysurvey.models.base import Model
 from pysurvey.models.one_variable import LogLinearModel, RandomReplacementModel, RatioModel
 from pysurvey.models.two_variables import LinearModel
-from pysurvey.planning.compare.builder import method_table
+from pysurvey.planning.compare.methods import method_table
 from pysurvey.planning.stratify.request import Request
 from pysurvey.solvers.cuts.methods import METHODS, Method
 from pysurvey.solvers.cuts.problem import ROUNDING

@@ -9,7 +9,8 @@ from pysurvey.arrays import Floats
 from pysurvey.designs import samples
 from pysurvey.errors import SurveyError, plural, quoted, warn
 from pysurvey.frames.columns import numbers, refuse_rows
-from pysurvey.frames.source import FrameLike, as_source
+from pysurvey.frames.opening import as_source
+from pysurvey.frames.source import FrameLike
 from pysurvey.models import ratio_fit
 from pysurvey.models.one_variable import LogLinearModel, RatioModel
 from pysurvey.options import choice

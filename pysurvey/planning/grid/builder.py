@@ -13,8 +13,9 @@ from pysurvey.designs.strata.grid import GridHistogram
 from pysurvey.errors import SurveyError, listing, plural, quoted, warn
 from pysurvey.frames.columns import numbers
 from pysurvey.frames.groups import group_moments
+from pysurvey.frames.opening import as_source
 from pysurvey.frames.reads import Reads
-from pysurvey.frames.source import FrameLike, Source, as_source
+from pysurvey.frames.source import FrameLike, Source
 from pysurvey.models.two_variables import GridModel
 from pysurvey.options import choice, conventions, whole
 from pysurvey.planning.arguments import (

@@ -11,7 +11,8 @@ from pysurvey.designs.strata.cuts import rank
 from pysurvey.errors import SurveyError, listing, quoted, warn
 from pysurvey.frames import from_r
 from pysurvey.frames.columns import numbers
-from pysurvey.frames.source import FrameLike, as_source
+from pysurvey.frames.opening import as_source
+from pysurvey.frames.source import FrameLike
 from pysurvey.planning.arguments import (
     size_columns,
 )

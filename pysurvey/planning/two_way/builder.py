@@ -15,8 +15,9 @@ from pysurvey.designs.two_way import ControlledDesign, TwoWayDesign, UniformDesi
 from pysurvey.errors import SurveyError, listing, plural, quoted, warn
 from pysurvey.frames.groups import group_by
 from pysurvey.frames.labels import Label, per_label
+from pysurvey.frames.opening import as_source
 from pysurvey.frames.reads import Reads
-from pysurvey.frames.source import FrameLike, Source, as_source
+from pysurvey.frames.source import FrameLike, Source
 from pysurvey.options import choice, whole
 from pysurvey.planning.arguments import (
     PerLabel,

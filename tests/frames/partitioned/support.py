@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import pysurvey as ps
-from pysurvey.frames.source import as_source
+from pysurvey.frames.opening import as_source
 
 SIZE = 60
 
