@@ -11,6 +11,14 @@ from tests.support.manual import MODULES, PAGES, ROOT, python_examples
 
 OPENING = 'import pysurvey as ps\nfirms = ps.read_frame("example:firms")\n'
 DESIGN = 'design = ps.stratify(firms, "turnover", strata=3, n=30)\n'
+VALID = """
+import numpy as np
+for count in np.arange(2, 4):
+    ps.stratify(firms, "turnover", strata=count, n=np.int64(40), costs=np.ones(2))
+ps.stratify(firms, "turnover", within="region", strata=2, cv={"North": "2%"}).domain_cv
+ps.LinearModel(slopes=2.0), ps.LinearModel(slopes=np.ones(2)).slopes[0]
+ps.LogLinearModel(survival=np.ones(3))
+"""
 MISTAKES = {
     "design.boundries": "attr-defined",
     'ps.stratfy(firms, "turnover")': "attr-defined",
@@ -31,6 +39,7 @@ MISTAKES = {
 
 def scripts():
     """Each page is one script, and so is each docstring."""
+    yield "valid", OPENING + VALID
     for number, page in enumerate(PAGES):
         yield f"page_{number}_{page.stem.replace('-', '_')}", "\n".join(python_examples(page))
     for module in (name for name in MODULES if name.startswith("pysurvey")):

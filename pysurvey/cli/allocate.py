@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import pysurvey as ps
 from pysurvey.cli.frames import open_frame
 from pysurvey.cli.outputs import Outputs
-from pysurvey.cli.parsing import File, Id, by_label, given, option
+from pysurvey.cli.parsing import File, Id, by_label, column_names, given, option
 from pysurvey.cli.reading import ReadOptions
 from pysurvey.errors import SurveyError
 
@@ -43,7 +43,9 @@ class TargetOptions:
 @dataclass(frozen=True)
 class Bounds:
     costs: Annotated[Text, option("A unit's cost: 1,2,5 or A=1,B=2 or a column.", "COSTS")] = None
-    min_per_stratum: Annotated[Text, option("The least n_h, likewise. Default: 2.", "N")] = None
+    min_per_stratum: Annotated[Text, option("The least n_h: 5, or A=5,B=8. Default: 2.", "N")] = (
+        None
+    )
     max_per_stratum: Annotated[Text, option("The largest n_h, likewise.", "N")] = None
     take_all: Annotated[Texts, option("Take this stratum whole. Repeat for more.", "LABEL")] = None
     convention: Annotated[Text, option("default, or r: divisor N_h and n_h >= 1.", "NAME")] = None
@@ -95,21 +97,13 @@ def allocate(
     existing = None if design is None else ps.load_design(design)
     codes = () if existing is None else existing._strata.codes()
     frame = open_frame(file, reading, id or getattr(existing, "id", None), codes)
-    columns = _names(stratum, frame.columns) or []
+    columns = column_names(stratum, frame.columns) or []
     result = ps.allocate(
         frame,
         existing or (columns[0] if len(columns) == 1 else columns),
-        _names(study, frame.columns),
-        **given(domains=_names(domains, frame.columns), sizes=sizes, id=id),
+        column_names(study, frame.columns),
+        **given(domains=column_names(domains, frame.columns), sizes=sizes, id=id),
         **target.options(),
         **bounds.options(frame.columns),
     )
     outputs.deliver(result, frame if sizes is None else None)
-
-
-def _names(typed: Texts, columns: Sequence[object]) -> Texts:
-    """Commas part names, unless the whole is the name of a column."""
-    from pysurvey.frames.columns import has_column
-
-    parts = ([text] if has_column(columns, text) else text.split(",") for text in typed or [])
-    return [name.strip() for names in parts for name in names] or None

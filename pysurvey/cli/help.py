@@ -6,7 +6,7 @@ from typer.core import TyperCommand
 
 # Any other option says what the strata are, or what a command with no strata works on.
 _GROUPS = {
-    "Target": "cv n per_stratum budget domain_cv domains criterion costs rows columns row_min "
+    "Target": "cv n per_stratum budget domain_cv criterion costs rows columns row_min "
     "row_max column_min column_max",
     "Strata": "",
     "Model": "study model parameters fit pilot weights noise_form slopes intercept noise "
@@ -19,8 +19,11 @@ _GROUPS = {
 }
 # Where a word means something else in one command.
 _MOVED = {
-    "allocate": {"weights": "Target", "power": "Target"},
-    "pps": dict.fromkeys(("by", "method", "level", "split", "order"), "Selection"),
+    "allocate": dict.fromkeys(("weights", "power", "method", "study"), "Target"),
+    "pps": {
+        "study": "Output",
+        **dict.fromkeys(("by", "method", "level", "split", "order"), "Selection"),
+    },
     "estimate": dict.fromkeys(
         ("study", "by", "level", "missing", "conservative", "ratio_mean"), "Estimate"
     ),

@@ -1,6 +1,7 @@
 """Options that several commands share, and lists and mappings as they are typed."""
 
 import re
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 import typer
@@ -39,7 +40,9 @@ def number(name: str, text: str) -> float | int:
             return float(text[:-1].strip() + "e-2")
         return int(text) if text.lstrip("+-").isdigit() else float(text)
     except ValueError:
-        raise SurveyError(f"{name}={quoted(text)} is not a number. Write it like 0.02.") from None
+        raise SurveyError(
+            f"{name}={quoted(text)} is not a number. Write it like 20 or 0.02."
+        ) from None
 
 
 def number_list(name: str, text: str | None) -> list[float | int] | None:
@@ -72,3 +75,11 @@ def by_label(name: str, text: str | None) -> Any:
 def given(**options: object) -> dict[str, Any]:
     """The options that the user gave, so that the API's defaults hold for the others."""
     return {name: value for name, value in options.items() if value is not None}
+
+
+def column_names(typed: list[str] | None, columns: Sequence[object]) -> list[str] | None:
+    """Commas part names, unless the whole is the name of a column."""
+    from pysurvey.frames.columns import has_column
+
+    parts = ([text] if has_column(columns, text) else text.split(",") for text in typed or [])
+    return [name.strip() for names in parts for name in names] or None

@@ -85,13 +85,19 @@ def with_flags(message: str, options: set[str]) -> str:
     """Spell the API's ``min_size=1`` as ``--min-size 1``, except inside quoted text."""
 
     def spelled(match: re.Match[str]) -> str:
-        name, value = match.groups()
+        name, value, bounded = match.groups()
+        if bounded in options:
+            return "--" + bounded.replace("_", "-")
         if name not in options:
             return match.group()
         flag = "--" + name.replace("_", "-")
         return flag if value in ("True", None) else f"{flag} {value}"
 
-    return re.sub(r'"[^"]*"|\b([a-z][a-z_0-9]*)=("[^"]*"|[\w%+-]+)?', spelled, message)
+    return re.sub(
+        r'"[^"]*"|\b([a-z][a-z_0-9]*)=("[^"]*"|[\w%+-]+)?|\b([a-z]+_\w+)(?= [<>]=)',
+        spelled,
+        message,
+    )
 
 
 def say(message: str) -> None:

@@ -7,7 +7,7 @@ import pysurvey as ps
 from pysurvey.cli.assumptions import AssumptionOptions, TargetOptions, Text
 from pysurvey.cli.frames import open_frame
 from pysurvey.cli.outputs import Outputs
-from pysurvey.cli.parsing import File, Id, by_label, given, number_list, option
+from pysurvey.cli.parsing import File, Id, by_label, column_names, given, number_list, option
 from pysurvey.cli.reading import ReadOptions
 
 
@@ -43,7 +43,7 @@ def stratify(
     outputs: Outputs,
     assumptions: AssumptionOptions,
     study: Annotated[
-        list[str] | None, option("Choose the cuts for this column. Repeat for more.", "COLUMN")
+        list[str] | None, option("Choose the cuts for these: y1,y2, or repeat.", "COLUMN")
     ] = None,
     criterion: Annotated[Text, option("How to weigh the study variables.", "NAME")] = None,
     controls: SearchControls,
@@ -61,12 +61,13 @@ def stratify(
             "--study takes its columns as they stand, and --fit models one. Give only one of them."
         )
     frame = open_frame(file, reading, id)
+    study = column_names(study, frame.columns)
     design = ps.stratify(
         frame,
         by,
         strata=by_label("strata", strata),
         boundaries=number_list("boundaries", boundaries),
-        **given(method=method, id=id, within=within, study=study or None, criterion=criterion),
+        **given(method=method, id=id, within=within, study=study, criterion=criterion),
         **targets.options(),
         **assumptions.options(frame, by, id, reading),
         **controls.options(),

@@ -117,7 +117,7 @@ class StrataResult(Precision):
 
     @cached_property
     def stratumID(self) -> pd.Categorical:
-        """Each unit's stratum: 1 to L, or "certain"."""
+        """Each unit's stratum, from 1 to L, or "certain"."""
         codes = np.searchsorted(np.maximum.accumulate(self.bh), self.args.x, side="right")
         codes[self.args._is_certain] = len(self.Nh)
         labels = [*range(1, len(self.Nh) + 1), *["certain"] * bool(self.certain_info.Nc)]

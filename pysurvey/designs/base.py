@@ -90,7 +90,7 @@ class Design(storage.Record, ABC):
         Parameters
         ----------
         frame
-            The design's frame, a part of it, a sample, or new units with the same columns.
+            The design's frame, a part of it, any sample, or new units with the same columns.
 
         Returns
         -------
@@ -110,7 +110,7 @@ class Design(storage.Record, ABC):
             places = pd.concat(source.map(partial(_placed, rule=strata.rule), names))
         else:
             rows = self._rows(source, "Placing units")
-            places = pd.Series(strata.of(rows), rows.index)
+            places = pd.Series(strata.by_rule(rows), rows.index)
         return pd.Series(pd.Index(strata.labels).take(places), places.index, name=samples.STRATUM)
 
     def draw(self, frame: FrameLike, *, rng: Rng = None, start: float = 0.0) -> pd.DataFrame:
@@ -407,7 +407,7 @@ class Design(storage.Record, ABC):
         reads = Reads(self.id, own.labels + more.labels, own.numbers + more.numbers)
         # Rows as many as the frame's are taken for the frame.
         largest = self.n if selection.is_fixed else int(sizes.sum()) - 1
-        return Strata(rule, sizes, reads, self.fingerprint, largest)
+        return Strata(rule, sizes, reads, self.fingerprint, largest, bool(more.names))
 
     @property
     def _expected(self) -> Floats:
@@ -456,7 +456,15 @@ class Design(storage.Record, ABC):
 
     def _source(self, frame: FrameLike, *, may_be_sample: bool = False) -> Source:
         codes = self._strata.codes(in_sample=may_be_sample)
-        return as_source(frame, *self._strata.reads.numbers[:1], id=self.id, codes=codes)
+        reads = self._strata.reads
+        column = (*reads.numbers, *reads.labels, "x")[0]
+        name = frame.name if isinstance(frame, pd.Series) else None
+        if isinstance(name, str) and column != "x" and not has_column([name], column):
+            warn(
+                f"The values are named {quoted(name)}, and are taken for the design's "
+                f"{quoted(column)}. If that is meant, rename them."
+            )
+        return as_source(frame, column, id=self.id, codes=codes)
 
     def _rows(self, frame: FrameLike, purpose: str) -> pd.DataFrame:
         """All rows. Those of a sample have their labels as the design spells them."""

@@ -74,7 +74,7 @@ class GridDesign(StratifiedDesign):
 
     @property
     def shape(self) -> tuple[int, int]:
-        """(L, M): ``sizes.reshape(shape)`` has a row for each band of x."""
+        """(L, M), so that ``sizes.reshape(shape)`` has a row for each band of x."""
         return self._rule.shape
 
     @property

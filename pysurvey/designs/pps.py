@@ -76,7 +76,7 @@ class PPSDesign(Design):
 
     @property
     def least_phi(self) -> float | None:
-        """Of a split: the least pi_ij / (pi_i pi_j), among the units that are left to chance."""
+        """A split's least pi_ij / (pi_i pi_j), among the units that are left to chance."""
         return min((split.least_phi for split in self._pps.paired_splits), default=None)
 
     @property
@@ -104,7 +104,7 @@ class PPSDesign(Design):
 
     @property
     def split(self) -> pd.DataFrame | None:
-        """One row for each column of the split: its amount, its chance and its units' ranks."""
+        """One row for each column of the split, with its amount, chance and units' ranks."""
         if self.method != "splitting":
             return None
         return split_tables.by_column(self.labels, self._pps.schemes)

@@ -71,7 +71,7 @@ class LogLinearModel(SizeModel):
 
     beta: float = 1.0
     sigma2: float = 0.0
-    survival: float | Sequence[float] = 1.0
+    survival: float | Sequence[float] | Floats = 1.0
     survival_take_none: float = 1.0
     survival_certain: float = 1.0
 

@@ -1,9 +1,9 @@
 """Models of a study variable given two auxiliary ones: Y = c(x, z) + e, Var(e) = eta(x, z)."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -24,9 +24,13 @@ def evaluate(name: str, function: Surface, x: Floats, z: Floats, *, signed: bool
         with np.errstate(all="ignore"):
             try:
                 found = np.asarray(function(x.copy(), z.copy()))
+            except SurveyError:
+                raise
             except (TypeError, ValueError):
                 found = np.array(list(map(function, x.tolist(), z.tolist())))
         values = np.broadcast_to(found, x.shape).astype(np.float64, casting="same_kind")
+    except SurveyError:
+        raise
     except (ArithmeticError, TypeError, ValueError) as error:
         raise SurveyError(
             f"The {name} could not be computed: {quoted(error, 120)}. "
@@ -157,6 +161,17 @@ class LinearModel(GridModel):
     slopes: Sequence[float]
     intercept: float = 0.0
 
+    if TYPE_CHECKING:  # The arguments may be more than the attributes become.
+
+        def __init__(
+            self,
+            *,
+            slopes: float | Iterable[float],
+            intercept: float = 0.0,
+            noise: float | Surface = 0.0,
+            noise_powers: float | Iterable[float] = (0.0, 0.0),
+        ) -> None: ...
+
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "slopes", _numbers("slopes", self.slopes))
@@ -223,8 +238,8 @@ def as_surface(model: Model, population: Population) -> GridModel:
     def mean(x: Floats, z: Floats) -> Floats:
         return factors.mean * model.profile(x, population).signal
 
-    def noise(x: Floats, z: Floats) -> Floats | float:
+    def noise(x: Floats, z: Floats) -> Floats:
         own = model.profile(x, population).noise
-        return 0.0 if own is None else factors.noise * own
+        return np.zeros_like(x) if own is None else factors.noise * own
 
     return FunctionModel(mean, noise=noise)

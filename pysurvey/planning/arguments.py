@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal, TypeAlias, TypeVar
 
+import numpy as np
+
 from pysurvey.errors import SurveyError, listing, quoted
 from pysurvey.frames.labels import is_list
 from pysurvey.frames.opening import as_source
@@ -12,6 +14,7 @@ from pysurvey.models.base import Model
 
 T = TypeVar("T")
 Convention = Literal["default", "r"]
+Whole = int | np.integer
 Fraction = float | str  # 0.02 or "2%".
 Several: TypeAlias = T | Iterable[T]
 PerLabel: TypeAlias = (

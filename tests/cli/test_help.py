@@ -5,7 +5,7 @@ import pytest
 import typer
 
 from pysurvey.cli import COMMANDS, build_app
-from tests.support.commands import run
+from tests.support.commands import refusal, run, run_json
 
 
 def example(command):
@@ -36,3 +36,10 @@ def test_each_flag_stands_in_one_group(command):
     assert {("--json", "Output"), ("--sheet", "Reading")} <= set(homes)
     assert dict(homes).get("--n", "Target") == "Target"
     assert "list[" not in text
+
+
+def test_lists_of_study_variables_and_the_flags_in_messages():
+    words = ["stratify", "example:counties", "--by", "population", "--strata", 2, "--n", 30]
+    assert run_json(*words, "--study", "population,cancer")["study"] == ["population", "cancer"]
+    words = ["pps", "example:firms", "--by", "turnover", "--within", "region"]
+    assert "Use --per-stratum <= " in refusal(*words, "--per-stratum", 9000)

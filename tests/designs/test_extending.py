@@ -86,6 +86,18 @@ def test_poisson_estimates_are_unbiased_over_all_samples(page):
     assert design.variance(frame, "y") == pytest.approx(exact)
 
 
+def test_other_sizes_are_refused_and_unbiasedness_must_be_declared(page, monkeypatch):
+    design = page.poisson(FRAME, "x", n=5, id="id")
+    with pytest.raises(ps.SurveyError, match="frame has changed"):
+        design.draw(FRAME.assign(x=FRAME["x"] * 3), rng=1)
+    sample = design.draw(FRAME, rng=1)
+    assert design.estimate(sample, "y").variance_type == "unbiased"
+    monkeypatch.delattr(page.Poisson, "pairs_meet")
+    result = design.estimate(sample, "y")
+    assert result.variance_type == "approximate"
+    assert any("never be drawn together" in each for each in result.warnings)
+
+
 def test_poisson_has_a_report_and_goes_to_r(page, tmp_path):
     design = page.poisson(FRAME, "x", n=5, id="id")
     design.report(tmp_path / "report.html", FRAME, seed=1)

@@ -47,3 +47,32 @@ def test_new_units_are_placed_by_the_cuts_and_an_unknown_label_is_refused():
     assert design.stratum_of(pd.DataFrame({"turnover": sizes})).tolist() == [1, 1, 2, 2, 3, 3]
     with pytest.raises(ps.SurveyError, match="unknown to the design"):
         DESIGNS["labels"]().stratum_of(FRAME.head(2).assign(region="Abroad"))
+
+
+def test_a_sample_of_another_design_or_with_new_sizes_is_placed_by_its_values():
+    cuts = ps.stratify(FRAME, "turnover", boundaries=[1000], n=40)
+    sample = cuts.draw(FRAME, rng=1)
+    assert (
+        ps.allocate(FRAME, "region", n=60)
+        .stratum_of(sample)
+        .equals(sample["region"].rename("stratum"))
+    )
+    assert set(cuts.stratum_of(sample.assign(turnover=5000))) == {2}
+    assert cuts.stratum_of(sample.drop(columns="turnover")).tolist() == sample["stratum"].tolist()
+
+
+def test_a_series_is_the_designs_column_and_another_name_gives_a_warning():
+    assert (
+        ps.allocate(FRAME, "region", n=60).stratum_of(FRAME["region"]).tolist()
+        == FRAME["region"].tolist()
+    )
+    with pytest.warns(ps.SurveyWarning, match='named "sales", and are taken for .* "turnover"'):
+        DESIGNS["take-none"]().stratum_of(FRAME["sales"])
+
+
+def test_a_certain_unit_is_found_when_its_id_has_become_a_number():
+    frame = FRAME.assign(id=[f"{k:04}" for k in range(300)])
+    design = ps.stratify(frame, "turnover", strata=2, n=40, id="id", certain=["0001"])
+    numbered = frame.assign(id=range(300))
+    assert design.stratum_of(numbered).tolist() == design.stratum_of(frame).tolist()
+    assert design.inclusion_probabilities(numbered)[1] == 1

@@ -92,3 +92,16 @@ def test_partitions_give_the_same_design_or_a_true_gap(most_values, monkeypatch)
 def test_what_makes_no_sense_is_refused(options, message):
     with pytest.raises(ps.SurveyError, match=message):
         ps.stratify(X, strata=3, cv=0.05, **options)
+
+
+@pytest.mark.parametrize("model", [ps.RatioModel(sigma2=1, gamma=1), ps.LogLinearModel(beta=0.9)])
+def test_a_power_of_a_distribution_that_goes_below_0_needs_a_range(model):
+    with pytest.raises(ps.SurveyError, match=r"ranges=\(0, None\)"):
+        ps.density_boundaries(stats.norm(10, 2), strata=2, model=model)
+    found = ps.density_boundaries(stats.norm(10, 2), strata=2, model=model, ranges=(0, None))
+    assert found.boundaries == pytest.approx([10], abs=0.3)
+
+
+def test_savings_say_when_they_are_not_under_the_model():
+    table = savings(ps.stratify(X, strata=3, n=40, model=WAVE), X)
+    assert table["note"].tolist() == ["for x itself, and not under the model"]

@@ -8,6 +8,11 @@ from pysurvey.analysis.domains import DomainVariables
 from pysurvey.analysis.variances.base import Drawn, Formula, Variance
 from pysurvey.arrays import Floats
 
+_APART = (
+    "Some pairs of units may never be drawn together, so the standard errors can be far too low "
+    "or too high."
+)
+
 
 @dataclass(frozen=True)
 class PairSample(Drawn):
@@ -15,6 +20,7 @@ class PairSample(Drawn):
 
     joint: Floats
     is_fixed: bool
+    pairs_meet: bool
 
     @property
     def formulas(self) -> tuple[Formula, ...]:
@@ -31,4 +37,6 @@ class PairSample(Drawn):
         np.fill_diagonal(form, np.maximum(diagonal, owed) if is_raised else diagonal)
         z = y.times(self.weights)
         values = [(each := z.of_domain(d)) @ form @ each for d in range(y.pieces.domains)]
+        if not self.pairs_meet:
+            return Variance(np.array(values), "approximate", cautions=(_APART,))
         return Variance(np.array(values), "conservative" if is_raised else "unbiased")

@@ -27,11 +27,12 @@ MOST_JOINT_ROWS = 20_000  # A matrix of 3.2 GB.
 class Selection(Record, ABC):
     """Selects units in the strata of any rule.
 
-    `drawn` and `variance` follow from the joint probabilities, if every pair of units has a
-    chance. A way to select that has a formula of its own is quicker, and has no limit on the rows.
+    `drawn` and `variance` follow from the joint probabilities. A way to select that has a formula
+    of its own is quicker, and has no limit on the rows.
     """
 
     is_fixed: ClassVar[bool] = True  # Whether every draw has the same number of units.
+    pairs_meet: ClassVar[bool] = False  # Whether it is known that every pi_ij is above 0.
 
     @abstractmethod
     def expected(self, sizes: Ints) -> Floats:
@@ -58,7 +59,8 @@ class Selection(Record, ABC):
         """A sample's weights and variance estimate. Refuses one that no draw can have given."""
         joint = self._bounded_joint(strata, sample)
         places = strata.of_sample(sample)
-        return PairSample(1 / joint.diagonal(), places, strata.labels, joint, self.is_fixed)
+        weights = 1 / joint.diagonal()
+        return PairSample(weights, places, strata.labels, joint, self.is_fixed, self.pairs_meet)
 
     def variance(self, strata: Strata, frame: Source, study: str) -> float:
         """The exact variance of the Horvitz-Thompson total."""

@@ -30,6 +30,7 @@ class Strata:
     reads: Reads
     fingerprint: str | None
     largest_sample: int
+    sets_chances: bool  # Whether the probabilities depend on the values in the frame.
 
     @cached_property
     def labels(self) -> tuple[Label, ...]:
@@ -42,6 +43,20 @@ class Strata:
             return self.of_sample(rows)
         if self.rule.by_position:
             self._check_whole(rows)
+        return self._place(rows)
+
+    def by_rule(self, rows: pd.DataFrame) -> Ints:
+        """Where the rule puts any rows now, whatever stratum a sample states for them."""
+        own = samples.frame_columns(rows).rows if samples.is_sample(rows) else rows
+        names = self.rule.reads._replace(id=self.reads.id if self.rule.named_units else None).names
+        if self.rule.by_position or not all(has_column(own.columns, name) for name in names):
+            return self.of(rows)
+        return self._place(own)
+
+    def _place(self, rows: pd.DataFrame) -> Ints:
+        id, named = self.reads.id, self.rule.named_units
+        if id and named and pd.api.types.is_numeric_dtype(Part(rows).column(id)):
+            rows = samples.respelt(rows, {id: named})  # As when "0001" has become 1.
         return self.rule.place(Part(rows))
 
     def of_frame(self, frame: Part, *, strict: bool = False) -> Ints:
@@ -117,7 +132,7 @@ class Strata:
             f"The frame has changed since the design was made: its {what} differ "
             f"(fingerprint {found}, not {self.fingerprint})."
         )
-        if strict or self.rule.by_position:
+        if strict or self.sets_chances or self.rule.by_position:
             raise SurveyError(f"{change} Use the original frame, or build the design again.")
         warn(f"{change} The probabilities hold, but a seed may select other units than before.")
 

@@ -15,7 +15,7 @@ from pysurvey.planning.allocate.bounds import bounds
 from pysurvey.planning.allocate.criteria import Allocator, Criterion, Request
 from pysurvey.planning.allocate.summary import from_frame
 from pysurvey.planning.allocate.tables import from_arrays, from_table
-from pysurvey.planning.arguments import Convention, Fraction, PerLabel, Several
+from pysurvey.planning.arguments import Convention, Fraction, PerLabel, Several, Whole
 from pysurvey.planning.targets import check_costed, checked_target
 from pysurvey.solvers.effort import Effort
 
@@ -28,7 +28,7 @@ def allocate(
     stratum: Names | Design | None = None,
     study: Names | None = None,
     *,
-    n: int | None = None,
+    n: Whole | None = None,
     budget: float | None = None,
     cv: PerLabel[Fraction] | None = None,
     criterion: Criterion | None = None,

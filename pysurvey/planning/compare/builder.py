@@ -16,6 +16,7 @@ from pysurvey.options import choice
 from pysurvey.planning.arguments import (
     Fraction,
     Several,
+    Whole,
     as_list,
     size_columns,
     sized,
@@ -57,12 +58,15 @@ class Comparison:
     ----------
     target, by, subject
         What all methods were to reach, the size measure, and in words whose CV is meant.
+    within
+        The column of domains, if the target holds for each. The table's figures are of them all.
     """
 
     table: pd.DataFrame
     target: Target
     by: str
     subject: str
+    within: str | None = None
 
     def plot(self) -> "Figure":
         """The sample size, or for a fixed size the CV, against the number of strata.
@@ -89,10 +93,11 @@ class Comparison:
     def _facts(self) -> Facts:
         measure = _measure(self.table, self.target)
         name = {"cv": "CV", "se": "standard error"}.get(measure, measure)
+        each = "" if self.within is None else f" in each domain of {quoted(self.within)}"
         base = "the grid" if "shape" in self.table else "the optimum"
         return [
-            ("Target", str(self.target)),
-            ("CV of", self.subject),
+            ("Target", f"{self.target}{each}"),
+            ("CV of", self.subject + ", over all domains" * bool(each)),
             ("Excess", f"in {name}, over {base}"),
         ]
 
@@ -134,9 +139,9 @@ def compare(
     frame: FrameLike,
     by: str | None = None,
     *,
-    strata: Several[int | Shape] | None = None,
+    strata: Several[Whole | Shape] | None = None,
     cv: Fraction | None = None,
-    n: int | None = None,
+    n: Whole | None = None,
     budget: float | None = None,
     methods: Several[Method] | None = None,
     second: str | None = None,
@@ -194,7 +199,7 @@ def compare(
     subject = f"the size measure {quoted(reads.numbers[0])} itself, since no model was given"
     if request.model is not None:
         subject = f"the study variable under the model {request.model}"
-    return Comparison(table, target, reads.numbers[0], subject)
+    return Comparison(table, target, reads.numbers[0], subject, *reads.labels)
 
 
 def _measure(table: pd.DataFrame, target: Target) -> str:

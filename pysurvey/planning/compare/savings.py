@@ -120,5 +120,7 @@ def _against_simple(design: Design, source: InMemory) -> list[dict[str, object]]
             needed = math.ceil(len(y) * spread / (variance + spread) * (1 - 1e-12))
             error, total = math.sqrt(spread * (len(y) / needed - 1)), abs(y.sum())
             cv = error / total if total > ROUNDING * np.abs(y).sum() else math.nan
-            rows.append({"method": _SIMPLE, "n": needed, "cv": cv, "note": f"for {name}"})
+            is_modelled = getattr(design, "model", None) and not fit
+            note = f"for {name}" + " itself, and not under the model" * bool(is_modelled)
+            rows.append({"method": _SIMPLE, "n": needed, "cv": cv, "note": note})
     return rows

@@ -12,6 +12,7 @@ from pysurvey.options import conventions
 from pysurvey.planning.arguments import (
     Convention,
     Fraction,
+    Whole,
 )
 from pysurvey.planning.fit.two_variables import NoiseForm
 from pysurvey.planning.grid import options as check
@@ -32,7 +33,7 @@ def second_variable_gain(
     *,
     strata: object,
     cv: Fraction | None = None,
-    n: int | None = None,
+    n: Whole | None = None,
     budget: float | None = None,
     study: str | None = None,
     pilot: FrameLike = None,

@@ -23,6 +23,7 @@ from pysurvey.planning.arguments import (
     Fraction,
     Several,
     Table,
+    Whole,
 )
 from pysurvey.planning.fit.two_variables import NoiseForm, are_collinear, fit_linear
 from pysurvey.planning.grid import options as check
@@ -44,7 +45,7 @@ def stratify_grid(
     *,
     strata: Shape | None = None,
     cv: Fraction | None = None,
-    n: int | None = None,
+    n: Whole | None = None,
     budget: float | None = None,
     study: str | None = None,
     pilot: FrameLike = None,

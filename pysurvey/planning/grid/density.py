@@ -16,6 +16,7 @@ from pysurvey.options import real
 from pysurvey.planning.arguments import (
     Several,
     Table,
+    Whole,
     model_on_x,
 )
 from pysurvey.planning.grid import options as check
@@ -71,7 +72,7 @@ def density_boundaries(
     x: object = None,
     z: object = None,
     *,
-    strata: int | Shape | None = None,
+    strata: Whole | Shape | None = None,
     ranges: Iterable[Several[float | None]] | None = None,
     model: Model | None = None,
     correlation: float | None = None,
@@ -120,7 +121,7 @@ def density_boundaries(
     References
     ----------
     F. Danish (2018), Optimum Stratification with Auxiliary Information using Mathematical
-    Programming, chapters 4 and 5. ``docs/sources.md`` says what is corrected here.
+    Programming, chapters 4 and 5. :doc:`/sources` says what is corrected here.
 
     Examples
     --------
@@ -168,6 +169,14 @@ def _on_x(given: object, density: Density) -> GridModel:
     model, population = plain if given is None else model_on_x(given), Population(0.0, 0.0)
     if np.size(getattr(model, "survival", 1)) > 1:
         raise SurveyError("A density takes one survival rate for all strata. Give one.")
+    if density.marginals[0].low < 0 and not isinstance(model, GridModel):
+        try:
+            model.profile(np.array([-1.0]), population)
+        except SurveyError:
+            raise SurveyError(
+                f"The model {model} needs x of 0 or more, and the distribution goes below. "
+                "Cut it off with ranges=(0, None)."
+            ) from None
     if model._needs_population:
         field = integrate(density, plain)
         x, weights = field.axes[0].nodes, field.masses[0].ravel()

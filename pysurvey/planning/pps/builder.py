@@ -19,6 +19,7 @@ from pysurvey.frames.source import FrameLike, Source
 from pysurvey.options import choice, positive, whole
 from pysurvey.planning.arguments import (
     PerLabel,
+    Whole,
     size_columns,
     sized,
 )
@@ -37,8 +38,8 @@ def pps(
     frame: FrameLike,
     by: str | None = None,
     *,
-    n: PerLabel[int] | None = None,
-    per_stratum: PerLabel[int] | None = None,
+    n: PerLabel[Whole] | None = None,
+    per_stratum: PerLabel[Whole] | None = None,
     method: PPSMethod | None = None,
     level: float | None = None,
     split: Iterable[object] | None = None,

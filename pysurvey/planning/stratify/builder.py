@@ -13,7 +13,15 @@ from pysurvey.frames.reads import Reads
 from pysurvey.frames.sizes import named_units, size_tables
 from pysurvey.frames.source import FrameLike, InMemory, Names, Source
 from pysurvey.models.base import Model
-from pysurvey.planning.arguments import Convention, Fraction, PerLabel, Several, size_columns, sized
+from pysurvey.planning.arguments import (
+    Convention,
+    Fraction,
+    PerLabel,
+    Several,
+    Whole,
+    size_columns,
+    sized,
+)
 from pysurvey.planning.stratify.domains import make_design, solve_domains
 from pysurvey.planning.stratify.request import AllocationRule, CutCriterion, Options, Request
 from pysurvey.solvers.cuts.methods import Method
@@ -52,9 +60,9 @@ def stratify(
     frame: FrameLike,
     by: str | None = None,
     *,
-    strata: PerLabel[int] | None = None,
+    strata: PerLabel[Whole] | None = None,
     cv: PerLabel[Fraction] | None = None,
-    n: PerLabel[int] | None = None,
+    n: PerLabel[Whole] | None = None,
     budget: PerLabel[float] | None = None,
     method: Method = "optimal",
     boundaries: PerLabel[Several[float]] | None = None,
@@ -104,8 +112,8 @@ def stratify(
     id
         The column that identifies a unit. With it, a draw does not depend on the row order.
     within
-        A column of domains, each stratified by itself. `cv`, `n`, `budget`, `strata` and
-        `boundaries` may then be mappings by label.
+        A column of domains, each stratified by itself. `n` or `budget` must then be a mapping
+        by label, and `cv`, `strata` and `boundaries` may be.
     convention
         "default" divides variances by N_h - 1 and takes n_h >= 2; "r" by N_h, with n_h >= 1.
     min_per_stratum, min_size
@@ -127,9 +135,9 @@ def stratify(
         "power" (in proportion to the stratum's total to the `power`, 0.5 by default), or
         (q1, q2, q3) for N_h^(2 q1) mean_h^(2 q2) V_h^q3.
     study, criterion
-        Choose the cuts for these columns of the frame instead: see ``docs/allocation.md``.
+        Choose the cuts for these columns of the frame instead: see :doc:`/allocation`.
     classes, initial_boundaries, rng, max_step, max_still, max_iterations, restarts
-        Controls of the classical methods: see ``docs/classical-rules.md``.
+        Controls of the classical methods: see :doc:`/classical-rules`.
     time_limit
         After about so many seconds, return the best design so far with its true `gap`.
 

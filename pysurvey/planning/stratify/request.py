@@ -19,6 +19,7 @@ from pysurvey.planning.arguments import (
     Fraction,
     PerLabel,
     Several,
+    Whole,
     as_list,
     model_on_x,
 )
@@ -71,9 +72,9 @@ class Options(MethodOptions, total=False):
     """All but those that decide the class of the design."""
 
     id: str | None
-    strata: PerLabel[int] | None
+    strata: PerLabel[Whole] | None
     cv: PerLabel[Fraction] | None
-    n: PerLabel[int] | None
+    n: PerLabel[Whole] | None
     budget: PerLabel[float] | None
     method: Method
     boundaries: PerLabel[Several[float]] | None
@@ -85,9 +86,9 @@ class Request:
 
     cv_needs_positive_total: ClassVar[bool] = True
 
-    strata: PerLabel[int] | None = None
+    strata: PerLabel[Whole] | None = None
     cv: PerLabel[Fraction] | None = None
-    n: PerLabel[int] | None = None
+    n: PerLabel[Whole] | None = None
     budget: PerLabel[float] | None = None
     method: Method = "optimal"
     boundaries: PerLabel[Several[float]] | None = None

@@ -22,6 +22,7 @@ from pysurvey.options import choice, whole
 from pysurvey.planning.arguments import (
     PerLabel,
     Several,
+    Whole,
 )
 from pysurvey.planning.two_way import large_units
 from pysurvey.planning.two_way.margins import Side, feasible
@@ -44,7 +45,7 @@ def two_way(
     row_by: str | None,
     column_by: str | None = None,
     *,
-    n: int,
+    n: Whole,
     rows: Bounds = None,
     columns: Bounds = None,
     method: Literal["controlled", "uniform"] = "controlled",

@@ -50,3 +50,9 @@ def test_savings_are_against_designs_of_the_same_precision():
     )
     geometric = ps.stratify(X, strata=4, cv=design.cv, method="geometric").n
     assert table.loc["geometric", "saving"] == pytest.approx(1 - 50 / geometric)
+
+
+def test_a_target_for_each_domain_is_shown_as_such():
+    frame = {"x": range(1, 41), "g": list("ab") * 20}
+    shown = repr(ps.compare(frame, "x", strata=2, cv=0.05, within="g", methods=[]))
+    assert 'a CV of 5% in each domain of "g"' in shown
