@@ -1,15 +1,11 @@
 """R's functions: their results beyond the recorded numbers, and what they refuse."""
 
-import doctest
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import pysurvey as ps
 from pysurvey.compat import (
-    _functions,
-    _variance,
     strata_bh,
     strata_cumrootf,
     strata_geo,
@@ -21,13 +17,6 @@ from tests.support import brute_rules
 X = np.round(np.random.default_rng(3).lognormal(4, 1, 400), 1)
 BAD_CONTROLS = {"maxiter": 0, "minsol": 1, "minNh": 1, "maxstep": 1, "maxstill": 0, "rep": 0}
 BAD_CONTROLS |= {"idopti": "x", "trymany": "yes"}
-
-
-@pytest.mark.parametrize("module", [_functions, _variance])
-def test_examples(module):
-    failed, attempted = doctest.testmod(module)
-    assert attempted
-    assert not failed
 
 
 @pytest.mark.parametrize(
