@@ -56,6 +56,7 @@ def solved(package):
     return done.stdout.decode().strip()
 
 
+@pytest.mark.slow
 def test_an_upgrade_of_another_file_compiles_the_kernel_again(installed):
     assert [solved(installed), solved(installed)] == ["21 compiled", "21 cached"]
     (installed / "small.py").write_text(SOURCES["small.py"].replace("2 *", "3 *"))
@@ -64,6 +65,7 @@ def test_an_upgrade_of_another_file_compiles_the_kernel_again(installed):
     assert solved(installed) == "35 compiled"
 
 
+@pytest.mark.slow
 def test_a_damaged_file_is_compiled_again(installed):
     solved(installed)
     for damage in (lambda b: b[: len(b) // 2], lambda b: b[:900] + bytes(400) + b[1300:]):

@@ -18,6 +18,7 @@ import pysurvey as ps
 from tests.support.manual import MODULES, PAGES, ROOT, examples
 
 UPDATE = bool(os.environ.get("PYSURVEY_UPDATE_MANUAL"))
+TUTORIALS = ("README.md", "walkthrough.md", "customer-survey.md", "development.md")
 MARK = "-- next example --\n"
 
 
@@ -44,7 +45,13 @@ def thumbnail(path):
 
 
 @pytest.mark.skipif(os.name == "nt", reason="the examples are written for a POSIX shell")
-@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[] if page.name in TUTORIALS else pytest.mark.slow)
+        for page in filter(examples, PAGES)
+    ],
+)
 def test_the_examples_of_a_page_give_the_output_and_pictures_shown(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)

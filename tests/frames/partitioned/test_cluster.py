@@ -15,7 +15,7 @@ import pysurvey as ps
 from tests.frames.partitioned.support import write
 from tests.support.commands import refusal, run_json
 
-pytestmark = pytest.mark.xdist_group("cluster")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("cluster")]
 
 BUILDERS = {
     "stratify": partial(ps.stratify, by="x", strata=4, cv=0.02),

@@ -23,6 +23,8 @@ from tests.support.brute_two_way import (
 )
 from tests.support.reference import cases
 
+pytestmark = pytest.mark.slow
+
 
 def assert_recorded(recorded, single, joint):
     np.testing.assert_allclose(np.ravel(single).astype(float), recorded["P"], atol=1e-12)
