@@ -13,6 +13,7 @@ SUITES = (
     "allocation",
     "pps",
     "estimation",
+    "tables",
     "reading",
     "partitioned",
 )

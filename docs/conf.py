@@ -20,7 +20,9 @@ smartquotes = False
 
 def _signature(app: Sphinx, what: str, name: str, *details: object) -> tuple[str, None] | None:
     """Results have no public constructor."""
-    is_result = what == "class" and name.startswith("pysurvey") and not name.endswith("Model")
+    is_result = (
+        what == "class" and name.startswith("pysurvey") and not name.endswith(("Model", "Survey"))
+    )
     return ("", None) if is_result else None
 
 

@@ -6,7 +6,7 @@ A procedure takes the last number Z of the generator and returns the new one wit
 from typing import NamedTuple
 
 from legacy_port.matrices import priority_order
-from legacy_port.problem import LegacyError, USUAL, Choices, Problem, Vector
+from legacy_port.problem import USUAL, Choices, LegacyError, Problem, Vector
 
 A = 16807
 M = 32767

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from pysurvey import compat as compat
     from pysurvey import r as r
     from pysurvey.analysis.estimate import Estimate as Estimate
+    from pysurvey.analysis.publishing import write_table as write_table
+    from pysurvey.analysis.survey import Survey as Survey
     from pysurvey.designs.allocated import AllocatedDesign as AllocatedDesign
     from pysurvey.designs.base import Design as Design
     from pysurvey.designs.base import load_design as load_design
@@ -60,6 +62,7 @@ _HOMES = {
     "RandomReplacementModel": "models.one_variable",
     "RatioModel": "models.one_variable",
     "StratifiedDesign": "designs.stratified",
+    "Survey": "analysis.survey",
     "TwoWayDesign": "designs.two_way",
     "allocate": "planning.allocate.builder",
     "compare": "planning.compare.builder",
@@ -72,6 +75,7 @@ _HOMES = {
     "stratify_grid": "planning.grid.builder",
     "two_way": "planning.two_way.builder",
     "write_sample": "frames.writing",
+    "write_table": "analysis.publishing",
 }
 
 if not TYPE_CHECKING:  # A type checker that saw these would accept any name.

@@ -82,6 +82,7 @@ def public_functions():
             if inspect.isfunction(found) or (is_model and not inspect.isabstract(found)):
                 yield name, found
             elif inspect.isclass(found) and not is_model:
+                yield from [(name, found)] * (found is ps.Survey)
                 for method, function in inspect.getmembers(found, inspect.isfunction):
                     if not method.startswith("_"):
                         yield f"{name}.{method}", function

@@ -8,16 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from pysurvey.analysis import intervals
-from pysurvey.analysis.domains import DomainVariables, Pieces
+from pysurvey.analysis.domains import Pieces
 from pysurvey.analysis.estimate import Estimate
-from pysurvey.analysis.variances.base import Drawn, Variance
+from pysurvey.analysis.figures import Thin, summarize, thin_domains
+from pysurvey.analysis.variances.base import Drawn
 from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.errors import listing, plural, quoted
 from pysurvey.frames.labels import Label
 from pysurvey.report.wording import beside
 
-_ROUNDING = 1e-28  # A variance under this share of the squares that it is made of is 0.
-_FAR_MORE = 3  # A caution is due if an interval misses so many times as often as it says.
 _FEW = 5  # Answers that differ from all the others, and give no variance estimate to rely on.
 
 
@@ -27,14 +26,6 @@ class Domains(NamedTuple):
     by: str
     labels: tuple[Label, ...]
     codes: Ints
-
-
-class _Thin(NamedTuple):
-    """A domain whose variance rests on few rows: the stratum that adds most, and the degrees."""
-
-    domain: int
-    stratum: int
-    freedom: float
 
 
 @dataclass(frozen=True)
@@ -93,9 +84,9 @@ class Estimator:
 
     def _each(
         self, pieces: Pieces, population: int | None
-    ) -> tuple[list[Estimate], Bools, list[_Thin]]:
+    ) -> tuple[list[Estimate], Bools, list[Thin]]:
         """Each domain's estimate, whether its standard error is 0 by chance, and the thin ones."""
-        figures, variance, is_negative = self._figures(pieces)
+        figures, variance, _, is_negative = summarize(self.drawn, pieces, self.y, self.conservative)
         if self._is_yes_or_no:
             seen = pieces.by_domain(pieces.sums(self.y))
             totals, means = intervals.yes_or_no(figures, self.level, seen)
@@ -139,38 +130,13 @@ class Estimator:
             for d in range(pieces.domains)
         ]
         doubts = self._doubts(pieces, figures, (total_se == 0) | (mean_se == 0))
-        return estimates, doubts, self._thin(pieces, figures, variance.by_piece)
-
-    def _figures(self, pieces: Pieces) -> tuple[intervals.Figures, Variance, Bools]:
-        """Also the total's variance as the design gives it, and which of the two are negative."""
-        drawn, y, weights = self.drawn, self.y, self.drawn.weights
-
-        def summed(values: Floats) -> Floats:
-            return pieces.by_domain(pieces.sums(values))
-
-        domain = pieces.domain[pieces.of_row]
-        total, size = summed(weights * y), summed(weights)
-        residuals = y - (total / size)[domain]
-        residuals -= (summed(weights * residuals) / size)[domain]
-        of_total, of_mean = (
-            drawn.variances(DomainVariables(pieces, each), self.conservative)
-            for each in (y, residuals)
+        return (
+            estimates,
+            doubts,
+            thin_domains(
+                self.drawn, pieces, figures.total_variance, figures.freedom, variance, self.level
+            ),
         )
-        variances = np.column_stack([of_total.values, of_mean.values])
-        variances[np.abs(variances) <= _ROUNDING * summed((weights * y) ** 2)[:, None]] = 0
-        is_negative, random = variances < 0, weights * drawn.is_random
-        variances[is_negative] = np.nan
-        figures = intervals.Figures(
-            total=total,
-            size=size,
-            total_variance=variances[:, 0],
-            mean_variance=variances[:, 1] / size**2,
-            freedom=np.maximum(drawn.degrees_of_freedom(pieces), 1),
-            rows=summed(np.ones(len(y))),
-            random_size=summed(random),
-            squares=summed(random**2),
-        )
-        return figures, of_total, is_negative
 
     def _doubts(self, pieces: Pieces, figures: intervals.Figures, is_zero: Bools) -> Bools:
         """Where a standard error of 0 is no proof, and the interval does not allow for that."""
@@ -194,24 +160,7 @@ class Estimator:
             )
         return text
 
-    def _thin(
-        self, pieces: Pieces, figures: intervals.Figures, by_piece: Floats | None
-    ) -> list[_Thin]:
-        """The domains where Satterthwaite's degrees of freedom are far below those used."""
-        if by_piece is None:
-            return []
-        each = np.maximum(pieces.stratum_sums(self.drawn.is_random.astype(float)) - 1, 1)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            shares = by_piece / figures.total_variance[pieces.domain]
-            freedom = np.maximum(1 / pieces.by_domain(shares**2 / each), 1)
-        misses = 1 - intervals.coverage(self.level, figures.freedom, freedom)
-        is_thin = (misses > _FAR_MORE * (1 - self.level)) & (figures.total_variance > 0)
-        order = np.lexsort((-by_piece, pieces.domain))
-        most = pieces.stratum[order[np.searchsorted(pieces.domain, np.flatnonzero(is_thin))]]
-        found = zip(np.flatnonzero(is_thin), most, freedom[is_thin], strict=True)
-        return [_Thin(int(d), int(h), float(df)) for d, h, df in found]
-
-    def _too_short(self, estimate: Estimate, thin: _Thin, where: str) -> str:
+    def _too_short(self, estimate: Estimate, thin: Thin, where: str) -> str:
         reach = float(intervals.quantile(np.array(thin.freedom), self.level)) * estimate.total_se
         low, high = (beside(estimate.total + way * reach, estimate.total_se) for way in (-1, 1))
         answers = plural(int((self.drawn.strata == thin.stratum).sum()), "answer")

@@ -13,7 +13,8 @@ class Figures(NamedTuple):
     """For each domain: the estimated total and size, and the variances of the total and the mean.
 
     `rows` answered. Of those that chance selected, `random_size` sums the weights and `squares`
-    their squares. A variance is NaN if there is none.
+    their squares, and `unsampled` those times 1 less the sampling fraction. A variance is
+    NaN if there is none.
     """
 
     total: Floats
@@ -24,6 +25,7 @@ class Figures(NamedTuple):
     rows: Floats
     random_size: Floats
     squares: Floats
+    unsampled: Floats
 
 
 def quantile(freedom: Floats, level: float) -> Floats:
@@ -57,13 +59,13 @@ def yes_or_no(figures: Figures, level: float, seen: Floats) -> tuple[Floats, Flo
     total, size = figures.total[:, None], figures.size[:, None]
     relative = figures.total_variance / figures.size**2
     shared = np.minimum(figures.mean_variance, relative)
-    reach = _korn_graubard(figures, shared, level) - total / size
+    reach = korn_graubard(figures, shared, level) - total / size
     extra = quantile(figures.freedom, level) ** 2 * (relative - shared)
     totals = total + size * np.sqrt(reach**2 + extra[:, None]) * [-1, 1]
-    return np.maximum(totals, seen[:, None]), _korn_graubard(figures, figures.mean_variance, level)
+    return np.maximum(totals, seen[:, None]), korn_graubard(figures, figures.mean_variance, level)
 
 
-def _korn_graubard(figures: Figures, variance: Floats, level: float) -> Floats:
+def korn_graubard(figures: Figures, variance: Floats, level: float) -> Floats:
     """Clopper and Pearson's interval at the effective sample size (Korn and Graubard 1998)."""
     from scipy.special import betaincinv
 
@@ -74,7 +76,9 @@ def _korn_graubard(figures: Figures, variance: Floats, level: float) -> Floats:
         # In a simple random sample the variance of the total is about w (w - 1) for each of the
         # rarer answers. If those are few, trust no more than the size that the weights are worth.
         weight = figures.squares / figures.random_size
-        are_few = variance * figures.size**2 < _FEW * weight * (weight - 1)
+        are_few = (
+            variance * figures.size**2 < _FEW * weight * figures.unsampled / figures.random_size
+        )
         count = np.where(are_few, np.minimum(count, figures.size**2 / figures.squares), count)
         ones, zeros = count * share, count * (1 - share)
         low = np.where(share > 0, betaincinv(ones, zeros + 1, tail), 0.0)

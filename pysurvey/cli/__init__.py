@@ -16,7 +16,17 @@ from pysurvey._version import __version__
 from pysurvey.cli.help import GroupedCommand
 from pysurvey.cli.running import as_command
 
-COMMANDS = ("stratify", "compare", "grid", "two-way", "allocate", "pps", "draw", "estimate")
+COMMANDS = (
+    "stratify",
+    "compare",
+    "grid",
+    "two-way",
+    "allocate",
+    "pps",
+    "draw",
+    "estimate",
+    "tabulate",
+)
 
 
 def _show_version(asked: bool) -> None:

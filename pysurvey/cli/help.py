@@ -4,6 +4,7 @@ from typing import Any
 
 from typer.core import TyperCommand
 
+_words = str.split
 # Any other option says what the strata are, or what a command with no strata works on.
 _GROUPS = {
     "Target": "cv n per_stratum budget domain_cv criterion costs rows columns row_min "
@@ -13,7 +14,7 @@ _GROUPS = {
     "noise_powers response_rates convention",
     "Search": "time_limit classes initial_boundaries max_iterations max_step max_still "
     "restarts rng",
-    "Output": "save sample out seed start report json help",
+    "Output": "save sample out weights_out replicates seed start report json help",
     "Reading": "id sheet encoding separator decimal header_row footer_rows text rename_duplicates "
     "scheduler",
 }
@@ -23,6 +24,21 @@ _MOVED = {
     "pps": {
         "study": "Output",
         **dict.fromkeys(("by", "method", "level", "split", "order"), "Selection"),
+    },
+    "tabulate": {
+        **dict.fromkeys(
+            _words(
+                "design weight strata clusters population nested answers id responded conservative"
+            ),
+            "Sample",
+        ),
+        **dict.fromkeys(
+            _words("collapse reweight calibrate frame totals categories method bounds"), "Weighting"
+        ),
+        **dict.fromkeys(
+            _words("total mean proportion ratio median quantile by where missing level min_n"),
+            "Estimate",
+        ),
     },
     "estimate": dict.fromkeys(
         ("study", "by", "level", "missing", "conservative", "ratio_mean"), "Estimate"
@@ -36,7 +52,7 @@ class GroupedCommand(TyperCommand):
     def format_options(self, ctx: Any, formatter: Any) -> None:
         homes = {name: title for title, names in _GROUPS.items() for name in names.split()}
         homes |= _MOVED.get(self.name or "", {})
-        order = ("Arguments", "Estimate", "Target", "Selection", *_GROUPS)
+        order = ("Arguments", "Sample", "Weighting", "Estimate", "Target", "Selection", *_GROUPS)
         groups: dict[str, list[tuple[str, str]]] = {title: [] for title in order}
         for each in self.get_params(ctx):
             if each.param_type_name == "argument":

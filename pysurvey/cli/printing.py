@@ -51,8 +51,11 @@ def print_facts(title: str, facts: Iterable[tuple[str, str]]) -> None:
     console.print(grid)
 
 
-def print_table(table: "pd.DataFrame") -> None:
-    """No figure is ever cut short: columns that do not fit follow in a further table."""
+def print_table(table: "pd.DataFrame", keys: int = 1) -> None:
+    """No figure is ever cut short: columns that do not fit follow in a further table.
+
+    That repeats the first `keys` columns.
+    """
     from rich import box
     from rich.cells import cell_len
     from rich.table import Table
@@ -64,16 +67,16 @@ def print_table(table: "pd.DataFrame") -> None:
     cells = {name: [_printable(cell) for cell in text[name]] for name in text.columns}
     heads = {name: _printable(name).replace("_", " ") for name in cells}
     widths = {name: 2 + max(map(cell_len, heads[name].split() + cells[name])) for name in cells}
-    first, *others = cells
-    pages = [[first]]
+    first, others = list(cells)[:keys], list(cells)[keys:]
+    pages = [first.copy()]
     for name in others:
-        if len(pages[-1]) > 1 and sum(widths[n] for n in [*pages[-1], name]) > console.width + 2:
-            pages.append([first])
+        if len(pages[-1]) > keys and sum(widths[n] for n in [*pages[-1], name]) > console.width + 2:
+            pages.append(first.copy())
         pages[-1].append(name)
     for page in pages:
         shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
         for name in page:
-            is_number = table[name].dtype.kind in "iuf"
+            is_number = table[name].dtype.kind in "iuf" or name in table.attrs.get("numbers", ())
             shown.add_column(
                 heads[name],
                 justify="right" if is_number else "left",

@@ -35,6 +35,8 @@ from pysurvey.report.pictures import Picture, Shares
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from pysurvey.analysis.survey import Rows, Survey
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Design(storage.Record, ABC):
@@ -272,6 +274,53 @@ class Design(storage.Record, ABC):
         cautions += tuple(samples.domain_cautions(rows, result.by or ""))
         warn(*cautions)
         return replace(result, warnings=cautions)
+
+    def survey(
+        self,
+        sample: FrameLike,
+        answers: FrameLike = None,
+        *,
+        id: str | None = None,
+        responded: "Rows | None" = None,
+        conservative: bool = False,
+    ) -> "Survey":
+        """The sample with its answers, to weight and to make tables from.
+
+        Parameters
+        ----------
+        sample
+            Every drawn row, as `draw` gave it.
+        answers
+            A table or a file with the id and the answers. A drawn unit with no row there, or with
+            a blank one, did not respond. Leave it out if the sample has the answers.
+        id
+            The column to join by, if the design has none.
+        responded
+            Who responded, if not all with an answer did: a column of yes and no, a column that
+            only they have filled, a mapping such as ``{"status": ["complete"]}``, or a mask.
+        conservative
+            Where the design has no unbiased variance estimate, give one that errs upwards.
+
+        Examples
+        --------
+        >>> design = ps.allocate(firms, "region", n=50, id="id")
+        >>> sample = design.draw(firms, rng=1)
+        >>> answers = {"id": sample["id"].iloc[:40], "exports": ["yes", "no"] * 20}
+        >>> design.survey(sample, answers).counts
+        {'drawn': 50, 'matched': 40, 'responded': 40, 'blank': 0}
+        """
+        from pysurvey.analysis.joining import joined
+        from pysurvey.analysis.survey import Survey
+
+        rows = self._rows(sample, "A survey")
+        drawn, cautions = self._checked(rows), self._sample_cautions(rows)
+        found = joined(rows, answers, self.id if id is None else id, responded, samples.ADDED)
+        about = f"{self.title}, {plural(len(drawn.labels), 'stratum', 'strata')}"
+        sizes = self._strata.sizes[drawn.strata].astype(float)
+        warn(*cautions)
+        return Survey.__new__(Survey)._start(
+            found, drawn, sizes, about, conservative=conservative, cautions=cautions
+        )
 
     def save(self, path: FilePath) -> None:
         """Write the design as JSON, whole or not at all. `load_design` reads it.

@@ -23,9 +23,9 @@ SECOND_PHASE = (
     f'("{KEPT}{WEIGHT}"); its standard error then leaves out the error of the first sample.'
 )
 _OWN_WEIGHTS = (
-    "Estimates use the design's weights. For a total with weights of your own, keep them under "
-    "another name, and estimate the answer times your weight divided by the design's. For "
-    'non-response, leave the answers blank and pass missing="reweight".'
+    "Estimates use the design's weights. To adjust them for non-response or to known totals, use "
+    'design.survey or pysurvey tabulate, or leave the answers blank and pass missing="reweight". '
+    "For weights of your own, use pysurvey.Survey."
 )
 
 

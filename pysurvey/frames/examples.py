@@ -1,4 +1,4 @@
-"""The built-in frames: ``example:firms`` (synthetic) and ``example:counties`` (real)."""
+"""The built-in frames: ``example:counties`` is real, and the others are synthetic."""
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,8 @@ PREFIX = "example:"
 ORIGINS = {
     "example:firms": "a synthetic register of 20,000 firms, made from a fixed seed",
     "example:counties": "breast cancer counts in 301 US counties (statsmodels' cancer data)",
+    "example:customers": "a synthetic list of 12,000 customers, made from a fixed seed",
+    "example:opinions": "the synthetic answers that those customers would give, and who would",
 }
 
 _REGIONS = {"Central": 0.30, "East": 0.22, "North": 0.12, "South": 0.21, "West": 0.15}
@@ -26,6 +28,8 @@ _INDUSTRIES = {
 def load_example(name: str) -> pd.DataFrame:
     if name not in ORIGINS:
         raise SurveyError(f"There is no example {quoted(name)}. Use {' or '.join(ORIGINS)}.")
+    if name in ("example:customers", "example:opinions"):
+        return _customers()[name == "example:opinions"]
     return _firms() if name == "example:firms" else _counties()
 
 
@@ -48,6 +52,31 @@ def _firms(count: int = 20_000) -> pd.DataFrame:
             "payroll": np.round(employees * 42 * random.lognormal(0, 0.25, count), 1),
         }
     )
+
+
+def _customers(count: int = 12_000) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The list, and everyone's answers. The old respond more often, and are more satisfied."""
+    random = np.random.RandomState(2027)
+    age = random.choice(3, count, p=[0.4, 0.35, 0.25])
+    plan = random.choice(3, count, p=[0.7, 0.22, 0.08])
+    ids = [f"{number:05d}" for number in range(1, count + 1)]
+    customers = {
+        "id": ids,
+        "plan": np.array(["Basic", "Plus", "Premium"])[plan],
+        "age": np.array(["18-34", "35-59", "60+"])[age],
+        "region": random.choice(list(_REGIONS), count, p=list(_REGIONS.values())),
+        "spend": np.round(random.lognormal(5 + 0.7 * plan, 0.5), 2),
+    }
+    mood = 0.7 * age + 0.2 * plan + random.normal(size=count)
+    called = random.random_sample(count) < 0.3
+    opinions = {
+        "id": ids,
+        "responds": random.random_sample(count) < np.array([0.18, 0.35, 0.6])[age],
+        "satisfied": np.array(["No", "Partly", "Yes"])[np.digitize(mood, [-0.6, 0.1])],
+        "called": np.where(called, "yes", "no"),
+        "minutes": np.where(called, np.ceil(random.lognormal(2, 0.7, count)), np.nan),
+    }
+    return pd.DataFrame(customers), pd.DataFrame(opinions)
 
 
 def _counties() -> pd.DataFrame:

@@ -44,7 +44,8 @@ def read_frame(
     Parameters
     ----------
     path
-        A file, "-" for standard input, "example:firms" or "example:counties".
+        A file, "-" for standard input, or a built-in frame: "example:firms", "example:counties",
+        "example:customers" or "example:opinions".
     id
         The column of ids. It holds numbers only if they spell every id as it was typed.
     text

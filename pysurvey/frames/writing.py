@@ -2,7 +2,8 @@
 
 import datetime
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -53,7 +54,20 @@ def write_sample(sample: pd.DataFrame, path: FilePath) -> None:
     >>> ps.read_frame("sample.csv")["id"].tolist() == sample["id"].tolist()
     True
     """
-    write, sample = _writer(path), as_rows(sample)
+    write_rows(as_rows(sample), path, "Sample")
+
+
+def write_rows(
+    sample: pd.DataFrame,
+    path: FilePath,
+    sheet: str,
+    formats: Mapping[str, Sequence[str]] | None = None,
+    notes: Sequence[str] = (),
+) -> None:
+    """A workbook gets the `sheet`, the number `formats` of some columns' cells, and the `notes`."""
+    write = _writer(path)
+    if write is _write_excel:
+        write = partial(_write_excel, title=sheet, formats=formats or {}, notes=notes)
     check_outputs([path], [sample.attrs.get("file")])
     names = pd.Index([str(name) for name in sample.columns])
     if names.has_duplicates:
@@ -77,7 +91,7 @@ def _writer(path: FilePath) -> Callable[[pd.DataFrame, dict[str, Texts], Path], 
         return _write_parquet
     if (inner if ending in _PACKERS else ending) not in _SEPARATORS:
         raise SurveyError(
-            f"A sample cannot be written as {quoted(Path(path).name)}. "
+            f"A table cannot be written as {quoted(Path(path).name)}. "
             "Let the name end in .csv, .tsv, .csv.gz, .xlsx or .parquet."
         )
     return _write_delimited
@@ -173,7 +187,14 @@ class _Exact(float):
         return repr(float(self)).removesuffix(".0").upper()
 
 
-def _write_excel(sample: pd.DataFrame, spelt: dict[str, Texts], path: Path) -> None:
+def _write_excel(
+    sample: pd.DataFrame,
+    spelt: dict[str, Texts],
+    path: Path,
+    title: str = "",
+    formats: Mapping[str, Sequence[str]] | None = None,
+    notes: Sequence[str] = (),
+) -> None:
     import xlsxwriter
 
     if len(sample) > _SHEET_ROWS or sample.shape[1] > MOST_COLUMNS:
@@ -183,17 +204,28 @@ def _write_excel(sample: pd.DataFrame, spelt: dict[str, Texts], path: Path) -> N
         )
     options = {"in_memory": True, "remove_timezone": True, "default_date_format": "yyyy-mm-dd"}
     with path.open("wb") as file, xlsxwriter.Workbook(file, options) as book:
-        sheet = book.add_worksheet("Sample")
+        sheet = book.add_worksheet(title)
         bold, as_text = book.add_format({"bold": True}), book.add_format({"num_format": "@"})
+        number = cache(lambda code: book.add_format({"num_format": code}))
         for j, (name, column) in enumerate(_with_codes(sample, spelt).items()):
             _write_text(sheet, 0, j, name, bold)
             for i, cell in enumerate(_sheet_cells(column), 1):
                 if isinstance(cell, str):
                     _write_text(sheet, i, j, cell, as_text)
                 elif cell is not None:
-                    sheet.write(i, j, cell)
+                    sheet.write(
+                        i,
+                        j,
+                        cell,
+                        number(formats[name][i - 1]) if formats and name in formats else None,
+                    )
         sheet.freeze_panes(1, 0)
         sheet.autofit()
+        if notes:
+            sheet, wrapped = book.add_worksheet("Notes"), book.add_format({"text_wrap": True})
+            sheet.set_column(0, 0, 120)
+            for i, note in enumerate(notes):
+                _write_text(sheet, i, 0, note, wrapped)
 
 
 def _write_text(sheet: Any, row: int, column: int, cell: str, style: object) -> None:

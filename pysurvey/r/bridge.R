@@ -44,11 +44,40 @@ unpack <- function(x) {
 row_names <- function(rows) if (is.double(rows)) sprintf("%.0f", rows) else rows
 
 svydesign_from <- function(plan) {
+  design <- uncalibrated(plan)
+  for (step in plan[["calibrations"]]) design <- calibrated(design, step)
+  design
+}
+
+calibrated <- function(design, step) {
+  .calibration <- unpack(step[["x"]])
+  totals <- unpack(step[["totals"]])
+  names(totals) <- colnames(model.matrix(~ .calibration - 1))
+  survey::calibrate(
+    design, ~ .calibration - 1, totals, calfun = step[["method"]],
+    bounds = unpack(step[["bounds"]]), epsilon = 1e-10, maxit = 500
+  )
+}
+
+uncalibrated <- function(plan) {
   if (!requireNamespace("survey", quietly = TRUE)) {
     stop('R cannot load its package "survey". Run: install.packages("survey")', call. = FALSE)
   }
   sample <- unpack(plan[["data"]])
   weights <- unpack(plan[["weights"]])
+  if (plan[["form"]] == "replicates") {
+    replicates <- unpack(plan[["replicates"]])
+    return(survey::svrepdesign(
+      data = sample, weights = weights, repweights = replicates, type = "other",
+      scale = 1 / ncol(replicates), rscales = 1, mse = TRUE, combined.weights = TRUE
+    ))
+  }
+  if (plan[["form"]] == "stages") {
+    ids <- unpack(plan[["ids"]])
+    stratum <- unpack(plan[["strata"]])
+    fpc <- if (!is.null(plan[["fpc"]])) unpack(plan[["fpc"]])
+    return(survey::svydesign(ids, strata = stratum, weights = weights, fpc = fpc, data = sample))
+  }
   if (plan[["form"]] == "joint") {
     # By default ppsmat takes covariances under 1e-4 for zero, which changes standard errors.
     joint <- survey::ppsmat(unpack(plan[["joint"]]), tolerance = 0)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pysurvey.analysis.survey import Survey
 from pysurvey.analysis.variances.base import Drawn
 from pysurvey.arrays import Floats, Ints
 from pysurvey.designs.base import Design
@@ -15,9 +16,13 @@ from pysurvey.frames.source import FrameLike
 from pysurvey.r import session, wire
 
 MOST_JOINT_ROWS = 5_000  # R keeps several copies of a matrix of 200 MB.
+_MOST_CELLS = 50_000_000  # Of the matrix that R calibrates with.
+_REPLICATES = 500
 
 
-def svydesign(design: Design, sample: FrameLike, *, approximate: bool = False) -> Any:
+def svydesign(
+    design: Design | Survey, sample: FrameLike = None, *, approximate: bool = False
+) -> Any:
     """A drawn sample as a design object of R's ``survey`` package, through rpy2.
 
     A stratified sample gets its weights, strata and population sizes. A two-way, splitting or
@@ -26,10 +31,13 @@ def svydesign(design: Design, sample: FrameLike, *, approximate: bool = False) -
     `Design.estimate`, and ``svymean`` with its ``ratio_mean=True``. Joint probabilities come with
     a warning if ``survey`` is older than 4.4, whose standard errors then ignore ``calibrate``.
 
+    A `Survey` goes with its final weights. R repeats its calibration where it can, and otherwise
+    gets 500 bootstrap replicates: see :doc:`/r-bridge`.
+
     Parameters
     ----------
     design, sample
-        The design, and every row that it drew, with any columns added.
+        The design, and every row that it drew, with any columns added; or a `Survey` alone.
     approximate
         Use Brewer's approximation for any PPS sample. It needs no matrix, so n has no limit.
 
@@ -47,12 +55,20 @@ def svydesign(design: Design, sample: FrameLike, *, approximate: bool = False) -
     return survey
 
 
-def describe(design: Design, sample: FrameLike, *, approximate: bool = False) -> wire.Packed:
+def describe(
+    design: Design | Survey, sample: FrameLike = None, *, approximate: bool = False
+) -> wire.Packed:
     """What ``svydesign_from`` in ``bridge.R`` needs, for a sample that the design has checked."""
+    if isinstance(design, Survey):
+        if sample is not None or approximate:
+            raise SurveyError("A Survey holds its sample and its weights. Call svydesign(survey).")
+        return _of_survey(design)
     if not isinstance(design, Design):
         raise SurveyError(
             f"A {type(design).__name__} is not a design. Call svydesign(design, sample)."
         )
+    if sample is None:
+        raise SurveyError("A design holds no sample. Call svydesign(design, sample).")
     rows = design._rows(sample, "An export to R")
     drawn = design._checked(rows)
     if approximate and "brewer" not in drawn.formulas:
@@ -75,6 +91,44 @@ def describe(design: Design, sample: FrameLike, *, approximate: bool = False) ->
         plan = _with_joint(design, rows, drawn)
     warn(*design._sample_cautions(rows), *_variance_cautions(drawn))
     return {**plan, "data": wire.pack_frame(rows), "weights": wire.pack_array(drawn.weights)}
+
+
+def _of_survey(survey: Survey) -> wire.Packed:
+    survey = survey._of(work := survey._ready())
+    base, rows = work.base, survey.data
+    is_exact = (
+        base.formulas[0] in ("stratified", "stages")
+        and not work.is_merged
+        and work.responded.all()
+        and base.is_random.any()
+        and base.weights.all()
+        and sum(step.x.shape[1] for step in work.calibrations) * len(rows) <= _MOST_CELLS
+    )
+    if not is_exact:
+        replicates = survey.replicate_weights(_REPLICATES, rng=0).to_numpy()
+        plan: wire.Packed = {"form": "replicates", "replicates": wire.pack_array(replicates)}
+        return {**plan, "data": wire.pack_frame(rows), "weights": wire.pack_column(rows["weight"])}
+    ids = pd.DataFrame({k: stage.unit for k, stage in enumerate(base.stages)})
+    plan = _stratified("stages", base.strata, [text(label) for label in base.labels], np.zeros(0))
+    plan |= {"ids": wire.pack_frame(ids), "data": wire.pack_frame(rows)}
+    del plan["fpc"]
+    if work.sizes is not None:
+        with np.errstate(divide="ignore"):
+            sizes = {
+                k: (np.bincount(each.group)[each.group] / (1 - each.unsampled))[each.unit]
+                for k, each in enumerate(base.stages)
+            }
+        plan["fpc"] = wire.pack_frame(pd.DataFrame(sizes).round(6))
+    plan["calibrations"] = [
+        {
+            "x": wire.pack_array(step.x.toarray()),
+            "totals": wire.pack_array(step.totals),
+            "method": step.distance.method,
+            "bounds": wire.pack_array(np.array(step.distance[1:])),
+        }
+        for step in work.calibrations
+    ]
+    return {**plan, "weights": wire.pack_array(base.weights)}
 
 
 def _stratified(form: str, strata: Ints, labels: list[str], fpc: Ints | Floats) -> wire.Packed:

@@ -16,6 +16,7 @@ class Table(NamedTuple):
     classes: list[str]
     rows: list[list[str]]
     left_out: int
+    title: str
 
     @classmethod
     def of(cls, table: pd.DataFrame, most: int) -> "Table":
@@ -25,9 +26,15 @@ class Table(NamedTuple):
         kinds = {str(name): column.dtype.kind for name, column in table.items()}
         return cls(
             heads=[name.replace("_", " ") for name in text],
-            classes=["number" if kinds[name] in "iuf" else "words" for name in text],
+            classes=[
+                "number"
+                if kinds[name] in "iuf" or name in table.attrs.get("numbers", ())
+                else "words"
+                for name in text
+            ],
             rows=text.to_numpy().tolist(),
             left_out=max(len(table) - most, 0),
+            title=table.attrs.get("title", ""),
         )
 
 

@@ -35,6 +35,7 @@ def write_page(
     pictures: Sequence[Picture],
     *,
     command: str,
+    subject: str = "",
     record: Facts | None = None,
     savings: pd.DataFrame | str | None = None,
 ) -> None:
@@ -53,6 +54,7 @@ def write_page(
         savings=Table.of(savings, MOST_ROWS) if isinstance(savings, pd.DataFrame) else savings,
         record=record or [],
         command=command,
+        subject=subject or ("draw" if record else "comparison"),
         version=__version__,
     )
     with replacing(path) as scratch:
@@ -65,4 +67,4 @@ def _plot(shown: Panel) -> _Plot:
         python_warnings.filterwarnings("ignore", "Glyph .* missing|.*does not support .* natively")
         stacked([shown], titled=False).savefig(image, format="svg", metadata={"Date": None})
     source = f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"
-    return _Plot(shown.title, shown.caption, source)
+    return _Plot(shown.title.replace(r"\$", "$"), shown.caption, source)

@@ -99,6 +99,17 @@ class Lines(NamedTuple):
     from_zero: bool = False
 
 
+class Estimates(NamedTuple):
+    """For each label, a row of estimate, low and high; and whether it has a flag."""
+
+    statistic: str
+    study: str
+    labels: Sequence[str]
+    figures: Floats
+    flagged: Sequence[bool]
+    level: float | None
+
+
 Picture = (
     Distribution
     | Distributions
@@ -109,4 +120,5 @@ Picture = (
     | CrossTable
     | Precisions
     | Lines
+    | Estimates
 )

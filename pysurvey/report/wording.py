@@ -39,11 +39,11 @@ def as_text(table: pd.DataFrame) -> pd.DataFrame:
             return "yes" if value else ""
         if pd.isna(value):
             return ""
-        if name in ("stratum", "domain") or not isinstance(value, int | float | np.number):
+        if name in ("stratum", "domain", "class") or not isinstance(value, int | float | np.number):
             return str(value)
         if name.endswith(("lower", "upper")):
             return exact(float(value)) if np.isfinite(value) else ""
-        if name.split("_")[-1] in ("cv", "gap", "excess", "saving"):
+        if name.split("_")[-1] in ("cv", "gap", "excess", "saving", "rate"):
             return percent(float(value))
         return f"{value:,}" if isinstance(value, int | np.integer) else rounded(float(value))
 

@@ -3,23 +3,24 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
 from pysurvey.analysis.domains import DomainVariables, Pieces
+from pysurvey.analysis.variances.stages import Covariances, Matrix, Stage
 from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.errors import SurveyError, listing, quoted
 from pysurvey.frames.labels import Label
 
-Formula = Literal["stratified", "brewer", "yates_grundy", "horvitz_thompson"]
+Formula = Literal["stratified", "brewer", "yates_grundy", "horvitz_thompson", "stages"]
 
 
 class Variance(NamedTuple):
     """The estimated variance for each domain, how to label it, and cautions that hold for all.
 
-    A domain that has none has NaN, for the reason `why_none`. If the strata are independent,
-    `by_piece` holds what each adds to each domain.
+    A domain that has none has NaN, for the reason `why_none`: the `lonely` strata. If the strata
+    are independent, `by_piece` holds what each adds to each domain.
     """
 
     values: Floats
@@ -27,11 +28,14 @@ class Variance(NamedTuple):
     cautions: tuple[str, ...] = ()
     why_none: tuple[str, ...] = ()
     by_piece: Floats | None = None
+    lonely: Sequence[int] = ()
 
 
 @dataclass(frozen=True)
 class Drawn(ABC):
     """Each row has a weight and a stratum."""
+
+    has_independent_strata: ClassVar[bool] = False
 
     weights: Floats
     strata: Ints
@@ -50,6 +54,22 @@ class Drawn(ABC):
     def is_random(self) -> Bools:
         """The rows that chance selected."""
         return self.weights > 1 + 1e-12
+
+    @property
+    def fractions(self) -> Floats:
+        """Each row's sampling fraction, so far as the variance estimate allows for it."""
+        return 1 / self.weights
+
+    @property
+    def stages(self) -> tuple[Stage, ...]:
+        """The nearest design of independent strata. If there are none, the sample is one."""
+        rows = np.arange(len(self.weights))
+        groups = self.strata * self.has_independent_strata
+        return (Stage(rows, groups, (1 - self.fractions) * self.is_random, np.ones(len(rows))),)
+
+    def covariances(self, z: Matrix) -> Covariances | None:
+        """Those that go with the plain variance estimate, if there is a quick way to them."""
+        return None
 
     @property
     def errs_low(self) -> bool:

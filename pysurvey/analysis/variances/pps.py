@@ -8,6 +8,7 @@ import numpy as np
 
 from pysurvey.analysis.domains import DomainVariables
 from pysurvey.analysis.variances.base import Drawn, Formula, Variance
+from pysurvey.analysis.variances.stages import Covariances, Matrix
 from pysurvey.arrays import Floats, Ints
 from pysurvey.errors import listing, quoted
 from pysurvey.solvers.pps.scheme import Scheme
@@ -49,6 +50,11 @@ class RandomRows:
             sums[0, block] = np.einsum("ij,ij,ij->i", shares, distances, distances)
         return sums
 
+    def products(self, z: Floats) -> Floats:
+        """M z, where z' M z is the Sen-Yates-Grundy sum."""
+        blocks = (f.sum(axis=1)[:, None] * z[block] - f @ z for block, f in self._factors())
+        return np.vstack(list(blocks))
+
     def _factors(self) -> Iterable[tuple[slice, Floats]]:
         count = len(self.ranks)
         if count**2 <= _BLOCK:
@@ -72,6 +78,8 @@ class RandomRows:
 @dataclass(frozen=True)
 class PPSSample(Drawn):
     """`may_be_negative` tells that some phi_ij exceeds 1."""
+
+    has_independent_strata = True
 
     random: tuple[RandomRows, ...]
     may_be_negative: bool
@@ -103,7 +111,19 @@ class PPSSample(Drawn):
             "is not certain, so the variance cannot be estimated without bias. Pass "
             "conservative=True for a standard error that errs on the high side."
         )
-        return Variance(values, label, why_none=(reason,), by_piece=by_piece)
+        return Variance(
+            values, label, why_none=(reason,), by_piece=by_piece, lonely=self.strata[rows].tolist()
+        )
+
+    def covariances(self, z: Matrix) -> Covariances | None:
+        if self.formulas[0] == "brewer":
+            return self.stages[0].covariances(z)
+        if z.shape[0] * z.shape[1] > 8 * _BLOCK:
+            return None
+        products = np.zeros(z.shape)
+        for each in self.random:
+            products[each.rows] = each.products(z[each.rows].toarray())
+        return lambda others: (others.T @ products).T
 
     @cached_property
     def _by_chance(self) -> Floats:

@@ -6,6 +6,7 @@ import numpy as np
 
 from pysurvey.analysis.domains import DomainVariables, Pieces
 from pysurvey.analysis.variances.base import Drawn, Formula, Variance
+from pysurvey.analysis.variances.stages import Covariances, Matrix
 from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.errors import listing, quoted
 
@@ -21,6 +22,8 @@ def total_variance(sizes: Ints, counts: Ints, scatter: Floats) -> float:
 
 @dataclass(frozen=True)
 class StratifiedSample(Drawn):
+    has_independent_strata = True
+
     sizes: Ints
 
     @property
@@ -46,7 +49,10 @@ class StratifiedSample(Drawn):
             "so the variance cannot be estimated without bias. Pass conservative=True for a "
             "standard error that errs on the high side, or design with min_per_stratum=2."
         )
-        return Variance(values, why_none=(reason,), by_piece=by_piece)
+        return Variance(values, why_none=(reason,), by_piece=by_piece, lonely=lonely.tolist())
+
+    def covariances(self, z: Matrix) -> Covariances:
+        return self.stages[0].covariances(z)
 
     def _lonely_variances(self, pieces: Pieces, means: Floats, lonely: Ints) -> Floats:
         """The distance to the next stratum's mean, which is independent, overstates the spread."""

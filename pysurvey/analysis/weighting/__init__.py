@@ -1,0 +1,1 @@
+"""From the design's weights to the final ones. Internal."""
