@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pysurvey.analysis import collapsing
+from pysurvey.analysis.filters import Reordered
 from pysurvey.analysis.variances.base import Drawn
 from pysurvey.analysis.variances.stratified import StratifiedSample
 from pysurvey.analysis.weighting.calibration import Calibration, calibrated
@@ -20,10 +21,10 @@ from pysurvey.errors import SurveyError, listing, plural, quoted, warn
 from pysurvey.frames.columns import Part, blank, refuse_rows
 from pysurvey.frames.labels import crossed
 from pysurvey.report.description import Facts
-from pysurvey.report.wording import percent
+from pysurvey.report.wording import percent, rounded
 from pysurvey.solvers.calibration import Distance
 
-_HIGH_FACTOR = 10
+_FAR, _VANISHING = 10, 1e-4  # A factor so many times the usual one calls for a caution.
 
 
 class Counts(NamedTuple):
@@ -62,6 +63,7 @@ class Fieldwork:
     lonely: Sequence[int] = ()
     conservative: bool = False
     is_merged: bool = False
+    reordered: Reordered | None = None
     cautions: tuple[str, ...] = ()
 
     @cached_property
@@ -127,7 +129,7 @@ class Fieldwork:
         check_classes(table, "stratum" if by is None else "class", way_out)
         pairs = len(pd.unique(classes * len(base.labels) + base.strata))
         is_by_strata = pairs == len(table) == len(np.unique(base.strata))
-        done = replace(self._after(step), response=table)
+        done = replace(self._after(step), response=table).cautioned(*self._unheard())
         if isinstance(base, StratifiedSample) and is_by_strata:
             kept = self.responded
             sizes = None if self.sizes is None else self.sizes[kept]
@@ -151,6 +153,21 @@ class Fieldwork:
             * bool(len(alone))
         )
 
+    def _unheard(self) -> list[str]:
+        """Where the design drew units, and only units of another kind can stand for them."""
+        base, responded = self.base, self.responded
+        answers, drawn = (np.bincount(base.strata, each) for each in (responded, None))
+        silent = np.flatnonzero((drawn > 0) & (answers == 0)).tolist()
+        who = "None of the units that were taken with certainty responded"
+        if silent and base.has_independent_strata:
+            who = f"Nobody responded in stratum {listing(quoted(base.labels[h]) for h in silent)}"
+        elif base.is_random.all() or responded[~base.is_random].any():
+            return []
+        return [
+            f"{who}, so other units stand for them. If they are the largest, totals are far too "
+            "low, and the intervals do not show it. Follow them up, or calibrate to the size."
+        ]
+
     def adjusted(self) -> "Fieldwork":
         """Ready to be calibrated or to estimate: reweighted within strata, if not otherwise."""
         if not self.is_unadjusted:
@@ -162,13 +179,16 @@ class Fieldwork:
 
     def calibrated(self, margins: Sequence[Margin], distance: Distance) -> "Fieldwork":
         step = calibrated(Part(self.rows), self.drawn.weights, self.responded, margins, distance)
-        done, most = self._after(step), float(step.factors[self.responded].max())
-        usual = (step.before @ step.factors) / step.before.sum()
-        cautions = []
-        if most > _HIGH_FACTOR * usual > 0:
+        done, factors = self._after(step), step.factors[self.responded]
+        usual, cautions = (step.before @ step.factors) / step.before.sum(), []
+        if factors.max() > _FAR * usual or 0 <= factors.min() < usual * _VANISHING:
+            gaps = (step.table["total"] / step.table["before"] - 1).abs().fillna(0)
+            name, category, total, before, _ = step.table.loc[gaps.idxmax()]
+            where = quoted(name) + ("" if category is None else f" = {quoted(category)}")
             cautions.append(
-                f"Calibration multiplies a weight by {most:.3g}, so a few answers carry much of "
-                "the estimates. Set bounds, or merge categories."
+                f"Calibration multiplies weights by {factors.min():.3g} to {factors.max():.3g}, "
+                f"so some answers count for far more than others. It takes {where} from "
+                f"{rounded(before)} to {rounded(total)}. Check the totals, or set bounds."
             )
         earlier = [
             each

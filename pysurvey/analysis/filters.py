@@ -1,6 +1,7 @@
 """Choose rows: by a column of yes and no, by the values of columns, or by a mask."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,37 @@ from pysurvey.arrays import Bools
 from pysurvey.errors import SurveyError, listing, quoted, suggestion
 from pysurvey.frames.columns import Part, blank
 from pysurvey.frames.formats.words import meaning_of
-from pysurvey.frames.labels import is_list, text
+from pysurvey.frames.labels import is_list, text, warn_of_twins
 
 _WORDS = {"1": True, "0": False, "yes": True, "no": False, "y": True, "n": False}
+
+
+class Reordered(NamedTuple):
+    """The index of answers that the join put in another order, and whether it fits the sample's."""
+
+    labels: pd.Index
+    fits: bool
+
+    def check(self, given: object, option: str) -> None:
+        """Refuse a mask that may be for the rows of the answers, or for those of the sample."""
+        if isinstance(given, pd.Series):
+            is_unclear = not self.fits and given.index.equals(self.labels)
+        else:
+            is_unclear = (
+                is_list(given) and not isinstance(given, Mapping) and len(given) == len(self.labels)
+            )
+        if is_unclear:
+            raise SurveyError(
+                f"The mask {option}= may be for the rows of the answers or of the sample, which "
+                "differ in order. Put it in a column of one of them, and give that column's name."
+            )
+
+
+def described(given: object) -> str:
+    if isinstance(given, Mapping):
+        tests = ((name, each if is_list(each) else [each]) for name, each in given.items())
+        return " and ".join(f"{name} is {' or '.join(map(text, each))}" for name, each in tests)
+    return f"{given} is yes" if isinstance(given, str) else "the mask holds"
 
 
 def truths(column: pd.Series) -> Bools | None:
@@ -63,5 +92,17 @@ def _has_value(part: Part, name: str, values: object, option: str) -> Bools:
         raise SurveyError(
             f"{option}= asks for {quoted(unknown[0])} in {quoted(name)}, which no row has."
             f"{suggestion(unknown[0], known)} The values are {listing(map(quoted, known), 12)}."
+        )
+    for each in wanted:
+        warn_of_twins(
+            [
+                each,
+                *(
+                    other
+                    for other in known
+                    if other not in wanted and other.strip().casefold() == each.strip().casefold()
+                ),
+            ],
+            1,
         )
     return np.array([*(each in wanted for each in known), False])[codes]

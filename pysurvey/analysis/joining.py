@@ -1,12 +1,13 @@
 """Join the answers to the sample by id, and find who responded."""
 
+import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pysurvey.analysis.filters import chosen, truths
+from pysurvey.analysis.filters import Reordered, chosen, truths
 from pysurvey.arrays import Bools, Ints
 from pysurvey.errors import SurveyError, listing, plural, quoted, warn
 from pysurvey.frames import spreadsheets
@@ -16,6 +17,7 @@ from pysurvey.frames.labels import plain, text
 from pysurvey.frames.opening import as_source
 from pysurvey.frames.source import FrameLike
 
+_ROW_NUMBERS = re.compile(r"|column_1|Unnamed: 0|\.\.\.1")  # As pandas and R write them, unnamed.
 _NOTES = ("doubts", "marks", "errors", "codes")  # What a reader keeps about a column.
 
 
@@ -25,6 +27,7 @@ class Joined(NamedTuple):
     rows: pd.DataFrame
     responded: Bools
     matched: int
+    reordered: Reordered | None
 
 
 def joined(
@@ -36,7 +39,7 @@ def joined(
 ) -> Joined:
     """The sample's `own` columns describe its design, and no answer replaces them."""
     rows, has_row = sample.copy(), np.ones(len(sample), bool)
-    has_answer = has_row
+    has_answer, reordered = has_row, None
     if answers is not None:
         if id is None:
             raise SurveyError("Answers are joined by id. Name the column that both have, with id=.")
@@ -44,11 +47,15 @@ def joined(
         at = _positions(Part(rows), given, id)
         has_row = at >= 0
         rows, has_answer = _with_columns(rows, given.rows, at, id, own)
+        if (np.diff(at[has_row]) < 0).any():
+            index = given.rows.index
+            reordered = Reordered(index, index[at[has_row]].equals(rows.index[has_row]))
+            reordered.check(responded, "responded")
     if responded is not None:
         has_answer = has_row & _stated(Part(rows), responded)
     if not has_answer.any():
         raise SurveyError("Nobody responded: no drawn unit has an answer. Check the files.")
-    return Joined(rows, has_answer, int(has_row.sum()))
+    return Joined(rows, has_answer, int(has_row.sum()), reordered)
 
 
 def _positions(sample: Part, answers: Part, id: str) -> Ints:
@@ -123,7 +130,7 @@ def _with_columns(
                     f"column is now {quoted(aside)}."
                 )
         added[new] = column
-        filled.append(is_filled)
+        filled += [is_filled] * (not _ROW_NUMBERS.fullmatch(str(name)))
         for kind, known in notes.items():
             known.pop(new, None)
             if name in answers.attrs.get(kind, {}):

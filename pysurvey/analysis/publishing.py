@@ -75,7 +75,12 @@ def combined(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
         table.astype(dict.fromkeys(_domains(table), object)).assign(statistic=_statistic(table))
         for table in tables
     ]
-    for part in parts:
+    levels = {table.attrs.get("level") for table in tables}
+    for part, table in zip(parts, tables, strict=True):
+        if table.attrs.get("where"):
+            part["where"] = table.attrs["where"]
+        if len(levels) > 1:
+            part["level"] = table.attrs.get("level")
         part.attrs = {}
     whole = pd.concat(parts, ignore_index=True)
     order = [*labels, *(name for name in OWN_COLUMNS if name in whole)]
@@ -147,10 +152,9 @@ def _figure(value: float, error: float, is_share: bool) -> str:
 
 
 def title(table: pd.DataFrame) -> str:
-    level = table.attrs.get("level")
-    return f"{_statistic(table).capitalize()}s" + (
-        f", with {percent(level)} intervals" if level else ""
-    )
+    level, where = table.attrs.get("level"), table.attrs.get("where")
+    words = f"{_statistic(table).capitalize()}s" + f" where {where}" * bool(where)
+    return words + (f", with {percent(level)} intervals" if level else "")
 
 
 def pictures(tables: Sequence[pd.DataFrame]) -> list[Estimates]:
@@ -170,6 +174,7 @@ def pictures(tables: Sequence[pd.DataFrame]) -> list[Estimates]:
                     figures,
                     flagged,
                     table.attrs.get("level"),
+                    table.attrs.get("where", ""),
                 )
             )
     if not found:

@@ -10,7 +10,7 @@ import pandas as pd
 from pysurvey.analysis import publishing
 from pysurvey.analysis.declared import declared
 from pysurvey.analysis.fieldwork import Counts, Fieldwork, Weights
-from pysurvey.analysis.filters import chosen
+from pysurvey.analysis.filters import chosen, described
 from pysurvey.analysis.joining import Joined, joined
 from pysurvey.analysis.tables import Blanks, Tabulator, lonely_caution
 from pysurvey.analysis.variances.base import Drawn
@@ -102,7 +102,7 @@ class Survey:
     def _start(
         self, found: Joined, base: Drawn, sizes: Floats | None, about: str, **more: Any
     ) -> "Survey":
-        rows, responded, matched = found
+        rows, responded, matched, reordered = found
         weights = base.weights[responded]
         work = Fieldwork(
             rows=rows,
@@ -111,6 +111,7 @@ class Survey:
             sizes=sizes,
             counts=Counts(len(rows), matched, len(weights)),
             about=about,
+            reordered=reordered,
             history=(Weights("Design", weights, np.ones(len(weights))),),
             **more,
         )
@@ -581,12 +582,14 @@ class Survey:
         if not (names := _names(work.rows, study)):
             raise SurveyError("study= names no column. Name at least one.")
         if where is not None:
+            if work.reordered is not None:
+                work.reordered.check(where, "where")
             asked = asked & chosen(part, where, "where", asked)
         is_lonely = np.isin(work.base.strata, work.lonely) & (not work.conservative)
         tabulator = Tabulator(
             part=part,
             drawn=work.drawn,
-            asked=asked,
+            asked=asked & (work.base.weights > 0),
             by=_names(work.rows, by),
             missing=missing,
             level=fraction("level", level),
@@ -603,6 +606,7 @@ class Survey:
         table.attrs = {
             "statistic": statistic,
             "level": tabulator.level,
+            "where": "" if where is None else described(where),
             "warnings": (*work.cautions, *cautions),
         }
         return table

@@ -15,12 +15,12 @@ from pysurvey.analysis.variances.base import Drawn
 from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.errors import SurveyError, listing, plural, quoted
 from pysurvey.frames.columns import Part, blank, numbers, refuse_rows
-from pysurvey.frames.labels import encode
+from pysurvey.frames.labels import encode, warn_of_twins
 from pysurvey.options import choice
 
 Blanks = Literal["refuse", "drop", "zero"]
 FIGURES = ("n", "estimate", "se", "low", "high", "cv", "df", "deff", "flag")
-OWN_COLUMNS = ("statistic", "study", "category", "quantile", *FIGURES)
+OWN_COLUMNS = ("statistic", "study", "category", "where", "quantile", *FIGURES)
 MOST_CATEGORIES = 1000
 _COLLAPSE = (
     "so there is no standard error for the estimates that depend on it. Merge such strata with "
@@ -98,6 +98,7 @@ class Tabulator:
             column = column.astype(object).mask(blanks, False if kind == "boolean" else 0)
         cells, codes = self._cells(counted), np.full(len(counted), -1)
         codes[counted], labels = encode(Part(column[counted].to_frame(study)), study)
+        warn_of_twins([each for each in labels if len(str(each).strip()) < 3], 1)
         if len(labels) > MOST_CATEGORIES:
             raise SurveyError(
                 f"{quoted(study)} has {len(labels):,} different answers, and the limit is "
@@ -207,7 +208,14 @@ class Tabulator:
                     & (study not in self.known)
                     & (not is_share)
                 )
-            ends[np.isnan(values)] = np.nan
+            is_one = (values == 0) & (figures.squares > 0) & (study not in self.known)
+            if is_one.any():
+                cluster = drawn.stages[0].unit
+                met = Pieces.cross(cells.domain, len(values), cluster, cluster.max() + 1)
+                is_one &= (met.by_domain(np.ones(len(met.domain))) == 1) & (
+                    figures.rows > is_yes_or_no
+                )
+            ends[np.isnan(values) | is_one] = np.nan
             se = np.sqrt(values)
             deff = values / _simple_variance(drawn, cells, y, means, over, is_total)
             columns = (
@@ -223,7 +231,8 @@ class Tabulator:
             "few answers": figures.rows < self.min_n,
             "no standard error": np.isnan(se),
             "standard error too low": np.full(len(se), drawn.errs_low and not self.conservative),
-            "no variation seen": is_flat,
+            "one unit or cluster": is_one,
+            "no variation seen": is_flat & ~is_one,
             "few degrees of freedom": is_thin,
         }
         self.cautions += variance.cautions

@@ -62,15 +62,17 @@ def in_order(found: pd.Index) -> tuple[Label, ...]:
     except TypeError:
         ordered = sorted(found.unique(), key=text)
     labels = tuple({text(value): plain(value) for value in ordered}.values())
-    _warn_of_twins(labels)
+    warn_of_twins(labels)
     return labels
 
 
-def _warn_of_twins(labels: Sequence[Label]) -> None:
-    """Words that differ only in letter case, width or a full stop are seldom meant to differ."""
+def warn_of_twins(labels: Sequence[Label], shortest: int = 3) -> None:
+    """Words that differ only in letter case, width, spaces or a full stop are seldom two."""
     seen: dict[str, str] = {}
-    for label in (each for each in labels if isinstance(each, str) and len(each) > 2):
-        first = seen.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)
+    for label in (each for each in labels if isinstance(each, str) and len(each) >= shortest):
+        first = seen.setdefault(
+            unicodedata.normalize("NFKC", label).casefold().rstrip(". ").lstrip(), label
+        )
         if first != label:
             warn(
                 f"The labels {quoted(first)} and {quoted(label)} count as two. "

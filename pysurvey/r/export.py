@@ -102,6 +102,7 @@ def _of_survey(survey: Survey) -> wire.Packed:
         and work.responded.all()
         and base.is_random.any()
         and base.weights.all()
+        and not any((each.counts == 1).any() for each in base.stages[1:])
         and sum(step.x.shape[1] for step in work.calibrations) * len(rows) <= _MOST_CELLS
     )
     if not is_exact:

@@ -31,6 +31,8 @@ def estimates_panel(picture: Estimates) -> Panel:
         axes.grid(axis="x", color=GREY, linewidth=0.4)
 
     title = f"{picture.statistic.capitalize()} of {literal(picture.study, 40)}"
+    if picture.where:
+        title += f" where {literal(picture.where, 40)}"
     if len(at) < len(picture.labels):
         title += f": the first {len(at)} of {len(picture.labels):,}"
     level = "" if picture.level is None else f"{percent(picture.level)} "

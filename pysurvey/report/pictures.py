@@ -108,6 +108,7 @@ class Estimates(NamedTuple):
     figures: Floats
     flagged: Sequence[bool]
     level: float | None
+    where: str
 
 
 Picture = (

@@ -159,6 +159,12 @@ def test_our_stratified_sample_with_non_response_and_calibration(r):
     )
 
 
+def test_a_cluster_with_one_unit_goes_to_r(r):
+    stages = {"clusters": ["cluster", "unit"], "population": ["clusters", "units"]}
+    r.assign("d", ps.r.svydesign(ps.Survey(clustered().iloc[3:], strata="area", **stages)))
+    assert r("SE(svytotal(~y, d))")[0] > 0
+
+
 def test_a_survey_goes_to_r_with_its_calibration(r):
     stages = {
         "strata": "area",

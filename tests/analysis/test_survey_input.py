@@ -197,3 +197,45 @@ def test_a_ratio_with_no_denominator_has_no_figure():
         "y", "z", by="sex"
     )
     assert table["estimate"].isna().tolist() == [False, True]
+
+
+def test_a_mask_that_may_be_for_the_answers_rows_is_refused():
+    sample, answers = SAMPLE.reset_index(drop=True), pd.DataFrame({"id": IDS[::-1], "y": range(12)})
+    for mask in (answers["y"] > 5, answers["y"].to_numpy() > 5):
+        with pytest.raises(ps.SurveyError, match="differ in order"):
+            DESIGN.survey(sample, answers).mean("y", where=mask)
+        with pytest.raises(ps.SurveyError, match="differ in order"):
+            DESIGN.survey(sample, answers, responded=mask)
+    survey = DESIGN.survey(SAMPLE, answers)
+    assert survey.mean("y", where=survey.data["y"] > 5)["estimate"].item() == pytest.approx(8.5)
+
+
+def test_row_numbers_are_no_answer(tmp_path):
+    pd.DataFrame({"id": IDS, "y": [1] * 9 + [None] * 3}).to_csv(tmp_path / "answers.csv")
+    assert DESIGN.survey(SAMPLE, tmp_path / "answers.csv").counts["blank"] == 3
+
+
+@pytest.mark.parametrize("words", [["No", "no"], ["Yes", "Yes "], ["Yes", " YES"]])
+def test_answers_that_are_spelt_in_two_ways_give_a_warning(words):
+    survey = ps.Survey({"w": 5, "k": words * 4}, weight="w")
+    with pytest.warns(ps.SurveyWarning, match="count as two"):
+        survey.proportion("k")
+    with pytest.warns(ps.SurveyWarning, match="count as two"):
+        survey.mean("w", where={"k": words[0]})
+
+
+def test_rows_of_no_weight_and_domains_in_one_cluster():
+    rows = clustered().assign(w=[0] * 57 + [5] * 3)
+    assert ps.Survey(rows, weight="w").mean("y").loc[0, ["n", "df"]].tolist() == [3, 2]
+    survey = ps.Survey(rows, weight="units", clusters="cluster")
+    for table in (survey.mean("y", by="cluster"), survey.proportion("sex", where={"cluster": 0})):
+        assert table["low"].isna().all()
+        assert table["flag"].str.contains("one unit or cluster").all()
+
+
+def test_a_file_says_whom_a_figure_is_about(tmp_path):
+    ps.write_table(
+        [SURVEY.mean("w"), SURVEY.mean("w", where="asked", level=0.9)], tmp_path / "t.csv"
+    )
+    table = pd.read_csv(tmp_path / "t.csv").fillna("")
+    assert table[["where", "level"]].to_numpy().tolist() == [["", 0.95], ["asked is yes", 0.9]]

@@ -245,6 +245,19 @@ def test_totals_that_cannot_be_met_are_refused_by_name(options, message):
         survey_of("stratified").reweight().calibrate(**options)
 
 
+@pytest.mark.parametrize("kind", ["stratified", "pps"])
+def test_losing_all_the_largest_units_gives_a_warning(kind):
+    design = BUILDERS[kind]() if kind in BUILDERS else ps.pps(FIRMS, "turnover", n=200)
+    sample = design.draw(FIRMS, rng=1)
+    with pytest.warns(ps.SurveyWarning, match='stratum "3"' if kind in BUILDERS else "certainty"):
+        design.survey(sample, responded=sample["turnover"] < 4000).reweight([])
+
+
+def test_weights_that_all_but_vanish_give_a_warning():
+    with pytest.warns(ps.SurveyWarning, match='It takes "turnover" from'):
+        survey_of("stratified").calibrate(totals={"turnover": FIRMS["turnover"].sum() / 3})
+
+
 def test_codes_are_counted_on_request_and_summed_with_a_warning():
     frame = FIRMS.assign(code=FIRMS["region"].str.len())
     design = ps.allocate(frame, "industry", n=200, id="id")
