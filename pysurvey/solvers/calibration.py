@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 from scipy.special import expit
 
 from pysurvey.arrays import Floats
+from pysurvey.solvers.products import products
 
 Method = Literal["raking", "linear", "logit"]
 _TOLERANCE = 1e-11  # Of each total, relative to the sum of the absolute terms.
@@ -57,15 +58,13 @@ def gram(x: csr_array | Floats, weights: Floats) -> Floats:
     """X' W X."""
     if isinstance(x, np.ndarray):
         return (x.T * weights) @ x
-    weighted = x.copy()
-    weighted.data *= np.repeat(weights, np.diff(x.indptr))
-    return (x.T @ weighted).toarray()
+    return products(x, x, weights).toarray()
 
 
-def dependencies(products: Floats) -> dict[int, Floats]:
+def dependencies(squares: Floats) -> dict[int, Floats]:
     """From X' W X: each column that is a combination of earlier ones, with its coefficients."""
-    scales = np.sqrt(np.where(products.diagonal() > 0, products.diagonal(), 1))
-    unit = products / scales / scales[:, None]
+    scales = np.sqrt(np.where(squares.diagonal() > 0, squares.diagonal(), 1))
+    unit = squares / scales / scales[:, None]
     inverse, found = np.zeros_like(unit), {}  # Of the Cholesky factor, with zeros for those found.
     for j in range(len(unit)):
         row = inverse[:j, :j] @ unit[:j, j]

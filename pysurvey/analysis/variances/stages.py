@@ -67,16 +67,26 @@ class Stage(NamedTuple):
         return squares + np.maximum(outside, 0) * ~is_whole * means**2, groups
 
     def covariances(self, z: Matrix) -> Covariances:
+        from pysurvey.solvers.products import products
+
         factors, shares = self._terms()
-        width = len(self.counts)
-        by_unit = spread_out(np.ones(len(self.unit)), self.unit, len(self.group)).T.tocsr()
-        mean, summed = (spread_out(each, self.group, width).T.tocsr() for each in (shares, factors))
-        totals = by_unit @ z
-        squares, means = scaled(totals, factors).T.tocsr(), mean @ totals
-        excess = scaled(means, np.bincount(self.group, factors).astype(float)) - summed @ totals
+        member = spread_out(np.ones(len(self.group)), self.group, len(self.counts))
+
+        def by_unit(values: Matrix) -> Matrix:
+            if np.array_equal(self.unit, np.arange(len(self.group))):
+                return values
+            return (
+                spread_out(np.ones(len(self.unit)), self.unit, len(self.group)).T.tocsr() @ values
+            )
+
+        totals = by_unit(z)
+        means = products(member, totals, shares)
+        excess = scaled(means, np.bincount(self.group, factors).astype(float))
+        excess = excess - products(member, totals, factors)
 
         def with_others(others: Matrix) -> Matrix:
-            theirs = by_unit @ others
-            return squares @ theirs + excess.T @ (mean @ theirs) - means.T @ (summed @ theirs)
+            theirs = by_unit(others)
+            mean, summed = (products(member, theirs, each) for each in (shares, factors))
+            return products(totals, theirs, factors) + excess.T @ mean - means.T @ summed
 
         return with_others

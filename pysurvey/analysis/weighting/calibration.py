@@ -40,8 +40,8 @@ class Calibration(Step):
     def _root(self) -> tuple[Floats, bool]:
         return cho_factor(gram(self.x, self.before))
 
-    def coefficients(self, products: Floats) -> Floats:
-        return cho_solve(self._root, products)
+    def coefficients(self, moments: Floats) -> Floats:
+        return cho_solve(self._root, moments)
 
     def again(self, weights: Floats, random: np.random.Generator) -> tuple[Floats, bool]:
         method = self.distance.method

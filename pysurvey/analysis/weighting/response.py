@@ -13,6 +13,8 @@ from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.errors import SurveyError, listing, quoted
 from pysurvey.frames.labels import Label
 
+_LOSS = 0.95  # Under 1, so that no class loses all its respondents in a replicate.
+
 
 @dataclass(frozen=True)
 class Response(Step):
@@ -40,13 +42,15 @@ class Response(Step):
     def fitted(self) -> Floats:
         return self.before * self.responded
 
-    def coefficients(self, products: Floats) -> Floats:
+    def coefficients(self, moments: Floats) -> Floats:
         sums = self.x.T @ self.fitted
-        return products / np.where(sums > 0, sums, 1)[:, None]
+        return moments / np.where(sums > 0, sums, 1)[:, None]
 
     def again(self, weights: Floats, random: np.random.Generator) -> tuple[Floats, bool]:
-        shares, noisy = self.responded.astype(np.float64), self.noise > 1e-12
-        shares[noisy] = random.gamma(1 / self.noise[noisy], self.noise[noisy])
+        # As in the field, a respondent is all but lost or stands for more. A skewed share with
+        # the same variance would be damped by calibration, and give too small a standard error.
+        is_lost = random.random(len(weights)) < self.noise / (self.noise + _LOSS**2)
+        shares = self.responded * np.where(is_lost, 1 - _LOSS, 1 + self.noise / _LOSS)
         return weights * _factors(weights, self.classes, shares), True
 
     def table(self) -> pd.DataFrame:

@@ -18,6 +18,7 @@ from pysurvey.analysis.domains import DomainVariables, Pieces
 from pysurvey.analysis.variances.base import Drawn, Variance
 from pysurvey.analysis.variances.stages import Covariances, Matrix, scaled, spread_out
 from pysurvey.arrays import Bools, Floats
+from pysurvey.solvers.products import products
 
 _FEW_DOMAINS = 2  # So many are quicker one at a time.
 _CANCELLED = 1e-7  # A variance under this share of its terms has lost too many digits.
@@ -41,7 +42,7 @@ class Step(ABC):
         return self.before
 
     @abstractmethod
-    def coefficients(self, products: Floats) -> Floats:
+    def coefficients(self, moments: Floats) -> Floats:
         """B, from X' W v."""
 
     @abstractmethod
@@ -50,10 +51,10 @@ class Step(ABC):
 
 
 class _Back(NamedTuple):
-    """X' W times the variable's factor, and times the columns that the later steps added."""
+    """W times the variable's factor, and X' W times the columns that the later steps added."""
 
     step: Step
-    own: Matrix
+    own: Floats
     later: Matrix
 
 
@@ -102,8 +103,7 @@ class Weighted(Drawn):
         columns = residual = csr_array((len(own), 0))
         for step in reversed(self.steps):
             x, g = step.x, step.factors
-            fit = scaled(x, step.fitted)
-            backs.append(_Back(step, scaled(fit, own).T.tocsr(), fit.T @ columns))
+            backs.append(_Back(step, step.fitted * own, products(x, columns, step.fitted)))
             later = scaled(columns, g)
             columns = hstack([later, scaled(x, step.is_response - g)], "csr")
             residual = hstack([later, scaled(x, -g)], "csr") if step.is_response else columns
@@ -138,8 +138,8 @@ class Weighted(Drawn):
         domain = pieces.domain[pieces.of_row]
         variables, loads = spread_out(y.own, domain, pieces.domains), np.zeros((0, pieces.domains))
         for step, by_own, by_later in backs:
-            products = (by_own @ variables).toarray() + by_later @ loads
-            loads = np.vstack([loads, step.coefficients(products)])
+            sums = products(step.x, variables, by_own).toarray() + by_later @ loads
+            loads = np.vstack([loads, step.coefficients(sums)])
         found = base.variances(DomainVariables(pieces, own), conservative)
         by_response = np.bincount(domain, self._response * own**2, pieces.domains)
         scale = np.bincount(domain, (own * base.weights) ** 2, pieces.domains)
