@@ -239,3 +239,11 @@ def test_a_file_says_whom_a_figure_is_about(tmp_path):
     )
     table = pd.read_csv(tmp_path / "t.csv").fillna("")
     assert table[["where", "level"]].to_numpy().tolist() == [["", 0.95], ["asked is yes", 0.9]]
+
+
+def test_a_table_of_totals_may_have_remarks():
+    survey = ps.Survey({"w": [2.0, 2, 2, 2], "g": list("aabb")}, weight="w")
+    totals = {"column": ["g", "g"], "category": ["a", "b"], "total": [3, 7], "Remarks": ["x", ""]}
+    with pytest.warns(ps.SurveyWarning, match='"Remarks", which is not used'):
+        calibrated = survey.calibrate(totals=pd.DataFrame(totals))
+    assert calibrated.data["weight"].tolist() == pytest.approx([1.5, 1.5, 3.5, 3.5])

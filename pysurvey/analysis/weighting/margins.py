@@ -143,6 +143,10 @@ def _from_table(table: FrameLike) -> dict[object, object]:
         keys = list(zip(*(part.column(name) for name in others), strict=True))
         return {tuple(others): pd.Series(totals, pd.Index(keys, tupleize_cols=False))}
     others.remove(heads[0])
+    if len(others) > 1 and has_column(others, "category") and has_column(names, "total"):
+        others.remove(category := str(find_column(others, "category")))
+        warn(f"The table of totals also has {listing(map(quoted, others))}, which is not used.")
+        others = [category]
     if len(others) > 1:
         raise SurveyError(f"The table of totals has the columns {listing(names)}. {_TABLE}")
     refuse_rows(part, heads[0], blank(part.column(heads[0])), "missing", _TABLE)
