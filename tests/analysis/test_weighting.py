@@ -182,7 +182,9 @@ def test_totals_come_alike_from_a_frame_partitions_a_mapping_and_a_file(tmp_path
         np.testing.assert_allclose(other.data["weight"], first.data["weight"])
     crossed = survey.calibrate(totals=counts.rename("count").reset_index())
     np.testing.assert_allclose(crossed.margins["after"], counts)
-    overlapping = survey.calibrate([["region", "size"], ["industry", "size"]], frame=frame).margins
+    with pytest.warns(ps.SurveyWarning, match="count for far more"):
+        both = survey.calibrate([["region", "size"], ["industry", "size"]], frame=frame)
+    overlapping = both.margins
     np.testing.assert_allclose(overlapping["after"], overlapping["total"])
 
 

@@ -50,7 +50,8 @@ class Response(Step):
         # As in the field, a respondent is all but lost or stands for more. A skewed share with
         # the same variance would be damped by calibration, and give too small a standard error.
         is_lost = random.random(len(weights)) < self.noise / (self.noise + _LOSS**2)
-        shares = self.responded * np.where(is_lost, 1 - _LOSS, 1 + self.noise / _LOSS)
+        shares = np.where(is_lost, 1 - _LOSS, 1 + self.noise / _LOSS)
+        shares[~self.responded] = 0
         return weights * _factors(weights, self.classes, shares), True
 
     def table(self) -> pd.DataFrame:
