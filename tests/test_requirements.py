@@ -20,6 +20,7 @@ def test_every_dependency_has_a_lower_bound():
     ("name", "version"),
     [
         ("numpy", "2.0.0"),  # isin overflows on the codes of text ids.
+        ("pyarrow", "19.0.1"),  # A row of very many fields overruns a buffer.
         ("python-calamine", "0.4.0"),  # Escapes in text are not undone.
         ("python-calamine", "0.7.0"),  # A workbook with its parts at the root is not found.
         ("xlsxwriter", "3.2.0"),  # A float loses its 17th digit.

@@ -56,7 +56,7 @@ class GroupedCommand(TyperCommand):
         groups: dict[str, list[tuple[str, str]]] = {title: [] for title in order}
         for each in self.get_params(ctx):
             if each.param_type_name == "argument":
-                groups["Arguments"].append((str(each.metavar), getattr(each, "help", "")))
+                groups["Arguments"].append((str(each.metavar), getattr(each, "help", None) or ""))
             elif row := each.get_help_record(ctx):
                 groups[homes.get(each.name or "", "Strata")].append(row)
         for title, rows in groups.items():
