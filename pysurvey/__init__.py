@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from pysurvey.designs.boundaries import BoundaryDesign as BoundaryDesign
     from pysurvey.designs.boundaries import DomainDesign as DomainDesign
     from pysurvey.designs.grid import GridDesign as GridDesign
+    from pysurvey.designs.planned import PlannedDesign as PlannedDesign
     from pysurvey.designs.pps import PPSDesign as PPSDesign
     from pysurvey.designs.stratified import StratifiedDesign as StratifiedDesign
     from pysurvey.designs.two_way import TwoWayDesign as TwoWayDesign
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
     from pysurvey.planning.grid.builder import stratify_grid as stratify_grid
     from pysurvey.planning.grid.density import DensityBoundaries as DensityBoundaries
     from pysurvey.planning.grid.density import density_boundaries as density_boundaries
+    from pysurvey.planning.plan.builder import plan as plan
     from pysurvey.planning.pps.builder import pps as pps
     from pysurvey.planning.stratify.builder import stratify as stratify
     from pysurvey.planning.two_way.builder import two_way as two_way
@@ -59,6 +61,7 @@ _HOMES = {
     "LogLinearModel": "models.one_variable",
     "Model": "models.base",
     "PPSDesign": "designs.pps",
+    "PlannedDesign": "designs.planned",
     "RandomReplacementModel": "models.one_variable",
     "RatioModel": "models.one_variable",
     "StratifiedDesign": "designs.stratified",
@@ -69,6 +72,7 @@ _HOMES = {
     "density_boundaries": "planning.grid.density",
     "fit_model": "planning.fit.one_variable",
     "load_design": "designs.base",
+    "plan": "planning.plan.builder",
     "pps": "planning.pps.builder",
     "read_frame": "frames.reading",
     "stratify": "planning.stratify.builder",

@@ -42,16 +42,26 @@ def whole(name: str, value: object, low: int = 1, high: float = math.inf) -> int
     return int(cast(float, value))
 
 
+def as_number(name: str, value: object) -> object:
+    """Text such as "2%" as a number. Any other value stays as it is."""
+    if not isinstance(value, str):
+        return value
+    text = value.strip()
+    try:
+        return float(text[:-1].strip() + "e-2") if text.endswith("%") else float(text)
+    except ValueError:
+        raise SurveyError(f'{name}={quoted(value)} is not a number. Write 0.02 or "2%".') from None
+
+
+def share(name: str, value: object) -> float:
+    """A fraction that may also be 0 or 1."""
+    number = real(name, as_number(name, value), 0)
+    return number if number in (0, 1) else fraction(name, number)
+
+
 def fraction(name: str, value: object) -> float:
     """A number strictly between 0 and 1, which may be written as "2%"."""
-    if isinstance(value, str):
-        text = value.strip()
-        try:
-            value = float(text[:-1].strip() + "e-2") if text.endswith("%") else float(text)
-        except ValueError:
-            raise SurveyError(
-                f'{name}={quoted(value)} is not a number. Write 0.02 or "2%".'
-            ) from None
+    value = as_number(name, value)
     number = positive(name, value)
     if number >= 1:
         meant = f'For {number:g}%, write {number / 100:g} or "{number:g}%".'

@@ -1,14 +1,14 @@
 """What `allocate` returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pysurvey.arrays import Bools, Floats, Ints
-from pysurvey.designs.storage import Record, to_json
+from pysurvey.designs.storage import ONLY_IF_SET, Record, to_json
 from pysurvey.designs.strata.rule import Rule
 from pysurvey.designs.stratified import StratifiedDesign
 from pysurvey.errors import listing, quoted
@@ -19,10 +19,23 @@ from pysurvey.report.pictures import Picture, Precisions
 from pysurvey.report.wording import as_text, percent, proof, rounded
 
 Placement = Rule | StratifiedDesign
+GIVEN = "given"  # The criterion and the method where the user states the sample sizes.
 
 
 def rule_of(placement: Placement) -> Rule:
     return placement._rule if isinstance(placement, StratifiedDesign) else placement
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Margins(Record):
+    """For each entry of a `Precision`: the mean, its margin at the `level`, and any limit."""
+
+    kind = "margins"
+
+    level: float
+    means: Floats
+    margins: Floats
+    limits: Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -42,6 +55,7 @@ class Precision(Record):
     best_errors: Floats
     limits: Floats
     binds: Bools
+    margins: Margins | None = field(default=None, metadata=ONLY_IF_SET)
 
     def relative(self, errors: Floats) -> Floats:
         """A total of zero has no CV."""
@@ -66,6 +80,8 @@ class AllocatedDesign(StratifiedDesign):
         The natural logarithm of the generalized variance of the totals, if it was the criterion.
     shares
         With ``method="aoyama"``, the real n_h / n at the limit of the paper's iteration.
+    response_rates
+        The rate that each stratum is expected to have, if any were given.
     """
 
     kind = "allocated"
@@ -84,6 +100,8 @@ class AllocatedDesign(StratifiedDesign):
     log_determinant: float | None = None
     shares: Floats | None = None
     convention: str = "default"
+    response_rates: Floats | None = field(default=None, metadata=ONLY_IF_SET)
+    assumed: tuple[tuple[str, str], ...] | None = field(default=None, metadata=ONLY_IF_SET)
 
     @property
     def study(self) -> tuple[str, ...]:
@@ -115,7 +133,8 @@ class AllocatedDesign(StratifiedDesign):
     def precision(self) -> pd.DataFrame:
         """Each CV beside its limit, and the best that it could have alone.
 
-        Where a total is zero or not known, the table gives standard errors too.
+        Where a total is zero or not known, the table gives standard errors too. With margins, it
+        has each `mean`, its `margin` and the `limit_margin`.
         """
         found = self.anticipated
         columns: dict[str, Any] = {"variable": list(found.variables)}
@@ -128,16 +147,27 @@ class AllocatedDesign(StratifiedDesign):
         if np.isnan(columns["cv"]).any():
             columns |= {"se": found.errors, "best_se": found.best_errors}
         if not np.isnan(found.limits).all():
-            columns |= {"limit_cv": found.limits, "binds": found.binds}
+            columns["limit_cv"] = found.limits
+        if found.margins is not None:
+            columns |= {"mean": found.margins.means, "margin": found.margins.margins}
+            if not np.isnan(found.margins.limits).all():
+                columns["limit_margin"] = found.margins.limits
+        if columns.keys() & {"limit_cv", "limit_margin"}:
+            columns["binds"] = found.binds
         return pd.DataFrame(columns)
 
     @property
     def table(self) -> pd.DataFrame:
-        """`bound` says which of its own bounds a stratum's sample size stands at."""
+        """`bound` says which of its own bounds a stratum's sample size stands at.
+
+        With response rates, `answers` is the number that are expected.
+        """
         at = [self.allocation == self.maximum, self.allocation == self.minimum]
         bound = np.select([at[0] & at[1], *at], ["fixed", "max", "min"], "")
-        shares = {} if self.shares is None else {"share": self.shares}
-        return super().table.assign(**shares, bound=bound)
+        more = {} if self.shares is None else {"share": self.shares}
+        if self.response_rates is not None:
+            more["answers"] = self.allocation * self.response_rates
+        return super().table.assign(**more, bound=bound)
 
     def to_dict(self) -> dict[str, Any]:
         more = {"precision": self.precision.to_dict("records")}
@@ -159,11 +189,22 @@ class AllocatedDesign(StratifiedDesign):
             ("Method", f"{self.method}, {proof(self.gap)}"),
             ("Sample", f"n = {self.n:,} of {self.sizes.sum():,} units"),
         ]
+        if self.criterion == GIVEN:
+            del facts[1:3]
+        if self.response_rates is not None:
+            facts.append(("Expected answers", f"{self.allocation @ self.response_rates:,.0f}"))
         if self.cost is not None:
             facts.append(("Cost", rounded(self.cost)))
-        if cvs := [f"{percent(cv)} for {quoted(y)}" for y, cv in self.cv.items() if cv >= 0]:
+        cvs = [f"{percent(cv)} for {quoted(y)}" for y, cv in self.cv.items() if cv >= 0]
+        if margins := self.anticipated.margins:
+            each = [
+                f"{rounded(m)} for {quoted(y)}"
+                for y, m in zip(self.study, margins.margins, strict=False)
+            ]
+            facts.append((f"Anticipated {percent(margins.level)} margin", listing(each)))
+        elif cvs:
             facts.append(("Anticipated CV", listing(cvs)))
-        return facts
+        return [*facts, *(self.assumed or ())]
 
     @property
     def _cvs(self) -> list[tuple[str, Label | None, float]]:

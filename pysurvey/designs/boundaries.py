@@ -9,6 +9,7 @@ import pandas as pd
 from pysurvey.arrays import Floats
 from pysurvey.designs.storage import Record
 from pysurvey.designs.strata.cuts import Cuts, DomainCuts, Histogram
+from pysurvey.designs.strata.labels import Grouping
 from pysurvey.designs.stratified import StratifiedDesign
 from pysurvey.errors import quoted
 from pysurvey.frames.labels import Label
@@ -153,4 +154,4 @@ class DomainDesign(_SizeDesign):
     @property
     def _rule(self) -> DomainCuts:
         parts = tuple(part._rule for part in self.parts)
-        return DomainCuts(within=self.within, domains=self.labels, parts=parts)
+        return DomainCuts(cells=Grouping(columns=(self.within,), keys=(self.labels,)), parts=parts)

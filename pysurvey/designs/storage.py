@@ -25,7 +25,7 @@ FORMAT = "pysurvey-design"
 FORMAT_VERSION = 1
 LARGEST_FILE = 1 << 30
 
-# Marks a field that is left out of the file while it has its default.
+# Marks a field that is left out of the file while it has its default: None or False.
 ONLY_IF_SET = {"only_if_set": True}
 
 _DTYPES: dict[object, type] = {Floats: np.float64, Ints: np.int64, Bools: np.bool_}
@@ -66,7 +66,7 @@ def to_json(value: object) -> Any:
         stored = {
             field.name: to_json(getattr(value, field.name))
             for field in fields(value)
-            if field.metadata != ONLY_IF_SET or getattr(value, field.name) != field.default
+            if field.metadata != ONLY_IF_SET or getattr(value, field.name) is not field.default
         }
         return {"kind": value.kind, **stored}
     if isinstance(value, np.ndarray | np.generic):

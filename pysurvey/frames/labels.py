@@ -47,6 +47,11 @@ def text(value: object) -> str:
     return str(plain(value))
 
 
+def joined_key(key: object) -> str:
+    """A label of crossed columns may be given as a tuple."""
+    return " | ".join(map(text, key)) if isinstance(key, tuple) else text(key)
+
+
 def factorize(part: Part, name: str) -> tuple[Ints, pd.Index]:
     """The distinct values of a column, and the number of each row's. Blanks are refused."""
     codes, found = pd.factorize(part.column(name))
@@ -144,7 +149,7 @@ def lookup(part: Part, name: str, labels: Sequence[Label]) -> Ints:
 def per_label(option: str, given: object, labels: Sequence[Label | None]) -> list[Any]:
     """One value for each label, from a single value, a sequence in label order or a mapping."""
     if isinstance(given, Mapping | pd.Series):
-        by_text = {text(key): value for key, value in given.items()}
+        by_text = {joined_key(key): value for key, value in given.items()}
         names = [text(label) for label in labels]
         if unknown := sorted(by_text.keys() - set(names)):
             raise SurveyError(

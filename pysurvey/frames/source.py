@@ -36,6 +36,16 @@ class Source(ABC):
     def map(self, task: Callable[[Part], T], columns: Sequence[str | None] | None) -> list[T]:
         """The task's result for each part, in row order. It needs these columns (None: all)."""
 
+    def reduce(
+        self,
+        task: Callable[[Part], T],
+        merge: Callable[[list[T]], T],
+        columns: Sequence[str],
+        stage: str,
+    ) -> T:
+        """Like `map`, for results that are too large to keep. `stage` names the work."""
+        return merge(self.map(task, columns))
+
     @abstractmethod
     def whole(self, purpose: str) -> Part:
         """All rows at once. A partitioned frame refuses, and names the `purpose`."""

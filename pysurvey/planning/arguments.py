@@ -1,6 +1,7 @@
 """The kinds of argument that several builders take, and their checks."""
 
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
@@ -9,7 +10,7 @@ from pysurvey.errors import SurveyError, listing, quoted
 from pysurvey.frames.labels import is_list
 from pysurvey.frames.opening import as_source
 from pysurvey.frames.reads import Reads
-from pysurvey.frames.source import FrameLike, Source
+from pysurvey.frames.source import FrameLike, Names, Source
 from pysurvey.models.base import Model
 
 T = TypeVar("T")
@@ -21,6 +22,17 @@ PerLabel: TypeAlias = (
     T | Iterable[T] | Mapping[Any, T]
 )  # One for all, in sorted label order, or by label.
 Table: TypeAlias = Iterable[Several[float]]  # Rows of numbers. One row may be a flat list.
+DomainColumns: TypeAlias = str | Sequence[Names]  # An inner list is crossed.
+DomainLimits: TypeAlias = Several[Fraction] | Mapping[Any, "DomainLimits"]  # See `Limits`.
+
+
+def named_columns(**options: object) -> dict[str, str]:
+    """The options that name a column. Text that is a percentage does not."""
+    return {
+        name: x
+        for name, x in options.items()
+        if isinstance(x, str) and not re.fullmatch(r" *[\d.]+ *% *", x)
+    }
 
 
 def as_list(given: object) -> list[object]:

@@ -64,8 +64,8 @@ def domains_panel(picture: Distributions) -> Panel:
         if len(shown) < len(picture.parts)
         else "the"
     )
-    caption = "The units of each domain by size. Each line is a boundary."
-    return Panel(f"The cuts in {some} domains", caption, 0.4 + 1.55 * lines, draw)
+    caption = f"The units of each {picture.noun} by size. Each line is a boundary."
+    return Panel(f"The cuts in {some} {picture.noun}s", caption, 0.4 + 1.55 * lines, draw)
 
 
 def _colours(picture: Distribution) -> list[str]:

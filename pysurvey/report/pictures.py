@@ -25,6 +25,7 @@ class Distributions(NamedTuple):
 
     labels: Sequence[Label]
     parts: Sequence[Distribution]
+    noun: str = "domain"
 
 
 class Scatter(NamedTuple):

@@ -39,7 +39,9 @@ def as_text(table: pd.DataFrame) -> pd.DataFrame:
             return "yes" if value else ""
         if pd.isna(value):
             return ""
-        if name in ("stratum", "domain", "class") or not isinstance(value, int | float | np.number):
+        if name in ("stratum", "domain", "cell", "class") or not isinstance(
+            value, int | float | np.number
+        ):
             return str(value)
         if name.endswith(("lower", "upper")):
             return exact(float(value)) if np.isfinite(value) else ""

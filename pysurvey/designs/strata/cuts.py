@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from pysurvey.arrays import Floats, Ints
 from pysurvey.designs.storage import Record
+from pysurvey.designs.strata.labels import Grouping
 from pysurvey.designs.strata.rule import Columns, Rule
 from pysurvey.frames.columns import Part, numbers
-from pysurvey.frames.labels import Label, lookup
+from pysurvey.frames.labels import Label
 from pysurvey.frames.reads import Reads
 from pysurvey.frames.sizes import is_named
 from pysurvey.report.pictures import Distribution, Distributions, Picture
@@ -73,6 +75,10 @@ class Cuts(Rule):
     def named_units(self) -> tuple[Label, ...]:
         return self.certain
 
+    @property
+    def certain_strata(self) -> list[int]:
+        return [len(self.boundaries) + 1] * bool(self.certain)
+
     def place(self, part: Part) -> Ints:
         strata = rank(self.boundaries, numbers(part, self.by))
         if self.certain:
@@ -99,27 +105,42 @@ class Cuts(Rule):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DomainCuts(Rule):
-    """The units with the label `domains[d]` in the column `within` are cut by `parts[d]`."""
+    """The units in stratum d of `cells` are cut by `parts[d]`. A table calls that a `noun`."""
 
     kind = "domain_cuts"
 
-    within: str
-    domains: tuple[Label, ...]
+    cells: Grouping
     parts: tuple[Cuts, ...]
+    noun: str = "domain"
 
-    @property
+    @cached_property
     def labels(self) -> tuple[Label, ...]:
         # Not "1/2" or "1-2", which a spreadsheet would turn into a date.
-        pairs = zip(self.domains, self.parts, strict=True)
+        pairs = zip(self.cells.labels, self.parts, strict=True)
         return tuple(f"{domain} | {h}" for domain, cuts in pairs for h in cuts.labels)
 
     @property
     def reads(self) -> Reads:
-        return self.parts[0].reads._replace(labels=(self.within,))
+        return self.parts[0].reads._replace(labels=self.cells.columns)
 
     @property
     def known_labels(self) -> Mapping[str, Sequence[Label]]:
-        return {self.within: self.domains}
+        return self.cells.known_labels
+
+    @property
+    def groups(self) -> Mapping[str, Sequence[Label]]:
+        homes = np.repeat(np.arange(len(self.parts)), self.counts)
+        every = {**self.cells.groups, " | ".join(self.cells.columns): self.cells.labels}
+        return {name: [labels[d] for d in homes] for name, labels in every.items()}
+
+    @property
+    def boundaries(self) -> Mapping[Label, Floats]:
+        return {d: cuts.boundaries for d, cuts in zip(self.cells.labels, self.parts, strict=True)}
+
+    @property
+    def certain_strata(self) -> list[int]:
+        ends = np.cumsum(self.counts).tolist()
+        return [end - 1 for end, cuts in zip(ends, self.parts, strict=True) if cuts.certain]
 
     @property
     def named_units(self) -> tuple[Label, ...]:
@@ -131,7 +152,7 @@ class DomainCuts(Rule):
         return [len(cuts.labels) for cuts in self.parts]
 
     def place(self, part: Part) -> Ints:
-        domains, values = lookup(part, self.within, self.domains), numbers(part, self.parts[0].by)
+        domains, values = self.cells.place(part), numbers(part, self.parts[0].by)
         ends = np.cumsum(self.counts)
         strata = np.append(0, ends)[domains]
         most = max(len(each.boundaries) for each in self.parts)
@@ -144,16 +165,19 @@ class DomainCuts(Rule):
         return strata
 
     def describe(self) -> Columns:
-        ranges = pd.concat([pd.DataFrame(cuts.describe()) for cuts in self.parts])
+        ranges = [cuts.describe() for cuts in self.parts]
         return {
             "stratum": self.labels,
-            "domain": pd.Index(self.domains).repeat(self.counts),
-            **{end: ranges[end].to_numpy() for end in ("lower", "upper")},
+            self.noun: pd.Index(self.cells.labels).repeat(self.counts),
+            **{
+                end: np.concatenate([np.asarray(each[end]) for each in ranges])
+                for end in ("lower", "upper")
+            },
         }
 
     def pictures(self, sizes: Ints, allocation: Floats, frame: Part | None) -> list[Picture]:
         if frame is not None:
-            domains, x = lookup(frame, self.within, self.domains), numbers(frame, self.parts[0].by)
+            domains, x = self.cells.place(frame), numbers(frame, self.parts[0].by)
         starts, parts = np.cumsum([0, *self.counts]), []
         for d, cuts in enumerate(self.parts):
             own, values = (
@@ -161,4 +185,4 @@ class DomainCuts(Rule):
                 None if frame is None else x[domains == d],
             )
             parts.append(cuts.distribution(sizes[own], allocation[own], values))
-        return [Distributions(self.domains, parts)]
+        return [Distributions(self.cells.labels, parts, self.noun)]

@@ -44,7 +44,7 @@ class Grouping(Rule):
     columns: tuple[str, ...]
     keys: tuple[tuple[Label, ...], ...]
 
-    @property
+    @cached_property
     def labels(self) -> tuple[Label, ...]:
         if len(self.columns) == 1:
             return self.keys[0]
@@ -57,6 +57,10 @@ class Grouping(Rule):
     @property
     def known_labels(self) -> Mapping[str, Sequence[Label]]:
         return dict(zip(self.columns, self.keys, strict=True))
+
+    @property
+    def groups(self) -> Mapping[str, Sequence[Label]]:
+        return self.known_labels
 
     def place(self, part: Part) -> Ints:
         if len(self.columns) == 1:

@@ -43,6 +43,16 @@ class Rule(Record, ABC):
         return ()
 
     @property
+    def certain_strata(self) -> list[int]:
+        """The strata of the `named_units`."""
+        return []
+
+    @property
+    def groups(self) -> Mapping[str, Sequence[Label]]:
+        """For each column of labels that no stratum crosses, the label of each stratum."""
+        return {}
+
+    @property
     def by_position(self) -> bool:
         return bool(self.named_units) and self.reads.id is None
 

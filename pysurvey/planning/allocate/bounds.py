@@ -1,14 +1,16 @@
 """Check the bounds, costs and weights of an allocation against its strata."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 
 from pysurvey.arrays import Bools, Floats
-from pysurvey.designs.boundaries import BoundaryDesign, DomainDesign
+from pysurvey.designs.allocated import rule_of
+from pysurvey.designs.strata.rule import Rule
 from pysurvey.errors import SurveyError, listing, plural, quoted, suggestion
-from pysurvey.frames.labels import is_list, per_label, positions
-from pysurvey.options import positive, real, whole
+from pysurvey.frames.labels import is_list, joined_key, per_label, positions, text
+from pysurvey.options import positive, real, share, whole
 from pysurvey.planning.allocate.summary import Summary
 from pysurvey.planning.allocate.tables import by_stratum
 from pysurvey.planning.arguments import (
@@ -46,19 +48,55 @@ def bounds(
             f"stratum {quoted(summary.labels[h])} must have. Raise it, or lower min_per_stratum."
         )
     if (left := (sizes > 0) & ~sampled).any():
+        kept = "" if np.any(summary.left_out) else ", and that is kept"
         cautions.append(
-            f"The design takes nothing from {named(summary, left)}, and that is kept. "
+            f"The design takes nothing from {named(summary, left)}{kept}. "
             "The totals and CVs are those of the other strata."
         )
-    prices = _values(summary, "costs", 1.0 if costs is None else costs, _cost)
+    prices = _values(summary, "costs", 1.0 if costs is None else costs, unit_cost)
     return Box(sizes, lower.astype(np.int64), upper.astype(np.int64), prices), cautions
+
+
+def answering(summary: Summary, given: object) -> Floats | None:
+    """The response rate of each stratum."""
+    return None if given is None else _values(summary, "response_rates", given, response_rate)
+
+
+def response_rate(name: str, value: object) -> float:
+    return real(name, positive(name, share(name, value)), 1e-6)
+
+
+def spread(given: object, rule: Rule) -> object:
+    """A mapping by the labels of one column, as one by stratum. It may stand under that name."""
+    if not isinstance(given, Mapping | pd.Series):
+        return given
+    keys, groups = {joined_key(key): value for key, value in given.items()}, rule.groups
+    if len(keys) == 1 and isinstance(inner := keys[name := next(iter(keys))], Mapping | pd.Series):
+        keys, groups = {joined_key(k): v for k, v in inner.items()}, {name: groups.get(name, ())}
+    elif keys.keys() <= set(map(text, rule.labels)):
+        return given
+    fits = {name: own for name, own in groups.items() if keys.keys() & set(map(text, own))}
+    full = {name: own for name, own in fits.items() if keys.keys() == set(map(text, own))}
+    if len(full) > 1 and len({tuple(map(text, own)) for own in full.values()}) > 1:
+        columns = " or ".join(map(quoted, full))
+        raise SurveyError(
+            f"The labels {listing(map(quoted, keys))} could be those of {columns}. "
+            f"Say which, as in {{{quoted(next(iter(full)))}: {{...}}}}."
+        )
+    for name, own in (full or fits).items():
+        labels = list(dict.fromkeys(own))
+        found = dict(
+            zip(labels, per_label(f"The mapping by {quoted(name)}", keys, labels), strict=True)
+        )
+        return {label: found[group] for label, group in zip(rule.labels, own, strict=True)}
+    return given
 
 
 def _count(name: str, value: object) -> float:
     return whole(name, value, 1, 10**15)
 
 
-def _cost(name: str, value: object) -> float:
+def unit_cost(name: str, value: object) -> float:
     positive(name, value)
     return real(name, value, 1e-15, 1e15)
 
@@ -71,6 +109,7 @@ def _values(
     elif not is_list(given):
         return np.full(len(summary.sizes), check(option, given), np.float64)
     else:
+        given = spread(given, rule_of(summary.placement))
         values = by_stratum(option, given, summary.labels, summary.in_order)
     checked = np.ones(len(values))
     for h in np.flatnonzero(summary.sampled):
@@ -92,11 +131,7 @@ def _complete(summary: Summary, take_all: object) -> Bools:
                 f"{suggestion(label, labels)} The labels are {listing(map(quoted, labels))}."
             )
         complete[h] = True
-    design = summary.placement
-    if isinstance(design, BoundaryDesign | DomainDesign):
-        parts = design.parts if isinstance(design, DomainDesign) else (design,)
-        last = np.cumsum([len(part.sizes) for part in parts]) - 1
-        complete[last] |= [bool(part.certain) for part in parts]
+    complete[rule_of(summary.placement).certain_strata] = True
     return complete
 
 

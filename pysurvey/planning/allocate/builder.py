@@ -2,39 +2,62 @@
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any, Literal, TypeAlias, get_args
+from typing import Literal
 
 import pandas as pd
 
-from pysurvey.designs.allocated import AllocatedDesign
+from pysurvey.designs.allocated import AllocatedDesign, rule_of
 from pysurvey.designs.base import Design
-from pysurvey.errors import SurveyError, plural, quoted, warn
+from pysurvey.errors import SurveyError, warn
+from pysurvey.frames.labels import is_list
+from pysurvey.frames.opening import as_source
 from pysurvey.frames.source import FrameLike, Names
-from pysurvey.options import choice, conventions, real
-from pysurvey.planning.allocate.bounds import bounds
-from pysurvey.planning.allocate.criteria import Allocator, Criterion, Request
-from pysurvey.planning.allocate.summary import from_frame
-from pysurvey.planning.allocate.tables import from_arrays, from_table
-from pysurvey.planning.arguments import Convention, Fraction, PerLabel, Several, Whole
-from pysurvey.planning.targets import check_costed, checked_target
-from pysurvey.solvers.effort import Effort
+from pysurvey.options import conventions, fraction
+from pysurvey.planning.allocate.bounds import answering, bounds
+from pysurvey.planning.allocate.criteria import Allocator, Criterion, Solution
+from pysurvey.planning.allocate.given import Given
+from pysurvey.planning.allocate.request import STATED, checked_request
+from pysurvey.planning.allocate.summary import Summary
+from pysurvey.planning.allocate.tables import from_arrays, from_table, with_drift
+from pysurvey.planning.allocate.tally import domains_of, from_frame, strata_of
+from pysurvey.planning.arguments import (
+    Convention,
+    DomainColumns,
+    DomainLimits,
+    Fraction,
+    PerLabel,
+    Several,
+    Whole,
+    named_columns,
+)
+from pysurvey.planning.study import Study, StudyLike, models_of
+from pysurvey.planning.targets import Limits, check_costed
+from pysurvey.report.wording import percent
 
 PerStratum = PerLabel[float] | str  # Or a column.
-Limits: TypeAlias = Several[Fraction] | Mapping[Any, "Limits"]  # By variable, column or label.
 
 
 def allocate(
     frame: FrameLike = None,
     stratum: Names | Design | None = None,
-    study: Names | None = None,
+    study: StudyLike | None = None,
     *,
-    n: Whole | None = None,
+    n: PerLabel[Whole] | None = None,
     budget: float | None = None,
     cv: PerLabel[Fraction] | None = None,
+    margin: PerLabel[Fraction] | None = None,
+    rate: PerLabel[Fraction] | None = None,
+    per_stratum: PerLabel[Whole] | None = None,
     criterion: Criterion | None = None,
     method: Literal["optimal", "aoyama"] = "optimal",
-    domains: Names | None = None,
-    domain_cv: Limits | None = None,
+    domains: DomainColumns | None = None,
+    domain_cv: DomainLimits | None = None,
+    domain_margin: DomainLimits | None = None,
+    level: Fraction | None = None,
+    proportion: Fraction | None = None,
+    by: str | None = None,
+    drift: PerLabel[Fraction] | None = None,
+    response_rates: PerLabel[Fraction] | None = None,
     weights: PerLabel[float] | None = None,
     power: float | None = None,
     costs: PerStratum | None = None,
@@ -51,14 +74,20 @@ def allocate(
     """Allocate a sample to strata in whole numbers, for several study variables at once.
 
     The estimated totals have the covariance matrix V = sum N_h^2 S_h (1 / n_h - 1 / N_h).
+    To choose the strata as well, use `plan`.
 
     Parameters
     ----------
     frame, stratum, study
         A frame; its column of strata, several columns to cross, or an existing stratified design;
-        and the columns of the study variables (or of last year's values).
-    n, budget, cv
-        The target; give one. `cv` is one limit for all variables, or a mapping by variable.
+        and the columns of the study variables (or of last year's values), or a mapping from their
+        names to models.
+    n, budget, cv, margin
+        The target; give one. `cv` is one limit for all variables, or a mapping by variable. So is
+        `margin`, the half-width of the interval of a mean; with no study variable, of a proportion.
+    rate, per_stratum
+        Or state the sample: this share of each stratum, or so many from each. Those and `n` may be
+        mappings by label. A 0 leaves a stratum out.
     criterion
         "generalized_variance" (the least det V; the default for n or a budget), "bethel" (the
         least cost that meets every CV; the default for those), "weighted" (the least weighted sum
@@ -66,9 +95,18 @@ def allocate(
     method
         "optimal", or "aoyama" for the iteration of Aoyama (1962), which ignores the finite
         population correction.
-    domains, domain_cv
-        Columns of domains, which may cut across strata, and the CV limit of their totals: one
-        value, or a mapping by variable or by domain, nested as you like.
+    domains, domain_cv, domain_margin
+        Columns of domains, which may cut across strata, and the limits on their totals and means:
+        one value, or a mapping by variable or by domain, nested as you like. They may join `n` or
+        a budget.
+    level, proportion
+        The confidence of a margin (0.95), and the proportion that is expected (0.5).
+    by, drift
+        The size measure of the models, by default that of the design; and the relative standard
+        deviation by which each unit's values will have moved, for all variables or by variable.
+    response_rates
+        The share that is expected to answer, given like `costs`. Precision is then that of the
+        answers, and n counts all who are asked.
     weights, power
         The weight of each variable (1 by default), and the power of a stratum's total (0.5).
     costs, min_per_stratum, max_per_stratum
@@ -104,89 +142,135 @@ def allocate(
     >>> design = ps.allocate(sizes=[1000, 2000], covariances=[first, second], n=100)
     >>> design.allocation.tolist(), design.gap
     ([28, 72], 0.0)
+    >>> ps.allocate(sizes=[5000], margin=0.04).n
+    536
+    >>> ps.allocate(firms, "region", rate=0.01).n
+    200
     """
     custom = getattr(stratum, "convention", "default") if convention is None else convention
     ddof, least = conventions(custom)
-    if study is None and isinstance(cv, Mapping | pd.Series):
-        study = list(cv.keys())
+    limits = Limits(
+        cv=cv, domain_cv=domain_cv, margin=margin, domain_margin=domain_margin, level=level
+    )
+    target = limits.target(
+        n=None if is_list(n) else n,
+        budget=budget,
+        rate=rate,
+        per_stratum=per_stratum,
+        **({"n by label": n} if is_list(n) else {}),
+    )
+    for each in (cv, margin):
+        study = (
+            list(each.keys()) if study is None and isinstance(each, Mapping | pd.Series) else study
+        )
     if isinstance(frame, Design):
         raise SurveyError("A design holds no frame. Call allocate(frame, design, study, ...).")
-    if sizes is None and frame is not None and means is None and covariances is None:
-        options = {"id": id, "domains": domains, "costs": costs if isinstance(costs, str) else None}
-        summary = from_frame(frame, stratum, study, ddof=ddof, **options)
-    elif isinstance(sizes, str) and frame is not None and means is None and covariances is None:
-        others = [x for x in (costs, min_per_stratum, max_per_stratum) if isinstance(x, str)]
-        summary = replace(from_table(frame, stratum, study, sizes, domains, others), id=id)
-    elif sizes is not None and frame is None and domains is None:
-        summary = replace(from_arrays(stratum, study, sizes, means, covariances), id=id)
-    else:
+    if by is not None and not models_of(study):
         raise SurveyError(
-            "Give a frame of units; or a table of strata, with sizes= naming its column; or only "
-            "the arrays sizes=, covariances= and means=, which have no domains."
+            "by= is the size measure of models. Give those in study=, or leave it out."
         )
+    averaged = named_columns(costs=costs, response_rates=response_rates)
+    if sizes is None and frame is not None and means is None and covariances is None:
+        is_simple = stratum is None and (limits.has_margins or rate is not None)
+        summary, variables = _of_units(
+            frame,
+            () if is_simple else stratum,
+            study,
+            by=by,
+            drift=drift,
+            ddof=ddof,
+            id=id,
+            domains=domains,
+            averaged=averaged,
+        )
+    else:
+        if models_of(study):
+            raise SurveyError(
+                "A model needs a frame of units. Give one, or each stratum's moments."
+            )
+        if isinstance(sizes, str) and frame is not None and means is None and covariances is None:
+            others = [
+                *averaged.values(),
+                *named_columns(least=min_per_stratum, most=max_per_stratum).values(),
+            ]
+            summary = from_table(frame, stratum, study, sizes, domains, others)
+        elif sizes is not None and frame is None and domains is None:
+            summary = from_arrays(stratum, study, sizes, means, covariances)
+        else:
+            raise SurveyError(
+                "Give a frame of units; or a table of strata, with sizes= naming its column; or "
+                "only the arrays sizes=, covariances= and means=, which have no domains."
+            )
+        variables = Study.named(summary.study, drift)
+        summary = with_drift(replace(summary, id=id), variables)
+    assumed = variables.facts()
+    if proportion is not None and summary.study:
+        raise SurveyError("proportion= stands in for a study variable. Give only one of them.")
+    if not summary.study and (limits.has_margins or proportion is not None):
+        expected = fraction("proportion", 0.5 if proportion is None else proportion)
+        summary = summary.of_proportion(expected, ddof)
+        assumed.append(("Proportion", f"{percent(expected)} in every stratum and domain"))
     check_costed(budget, costs)
+    given = None
+    if target.kind in STATED:
+        given = Given(
+            summary,
+            target.kind.split()[0],
+            {"rate": rate, "per_stratum": per_stratum}.get(target.kind, n),
+        )
+        summary, least = given.summary, least if rate is not None else 1
     box, cautions = bounds(summary, least, min_per_stratum, max_per_stratum, take_all, costs)
     request = checked_request(
         len(summary.study),
         criterion,
         time_limit,
-        n=n,
-        budget=budget,
-        cv=cv,
-        domain_cv=domain_cv,
+        target,
+        limits,
         method=method,
         weights=weights,
         power=power,
     )
-    allocator = Allocator(summary, box, request)
-    found = allocator.solve()
+    allocator = Allocator(summary, box, request, answering(summary, response_rates))
+    variables.check_scale(allocator.totals.with_margins)
+    if given is None:
+        found = allocator.solve()
+    else:
+        counts, more = given.counts(box, min_per_stratum is not None)
+        found, cautions = Solution(counts[summary.sampled], None), [*cautions, *more]
     design = allocator.design(found, costed=costs is not None, convention=custom, cautions=cautions)
+    design = replace(design, target=str(given or design.target), assumed=tuple(assumed) or None)
     warn(*design.warnings)
     return design
 
 
-def checked_request(
-    variables: int,
-    criterion: str | None,
-    time_limit: float | None,
-    n: object,
-    budget: object = None,
+def _of_units(
+    frame: FrameLike,
+    stratum: object,
+    study: object,
     *,
-    cv: object = None,
-    domain_cv: object = None,
-    method: str = "optimal",
-    weights: object = None,
-    power: float | None = None,
-) -> Request:
-    """The criterion and the target, once they are known to fit each other and the options."""
-    limited = cv is not None or domain_cv is not None
-    # The limits are checked against the variables later; here they only stand for their kind.
-    target = checked_target(cv=0.5 if limited else None, n=n, budget=budget)
-    choice("method", method, ("optimal", "aoyama"))
-    if criterion is None:
-        criterion = "bethel" if limited else "generalized_variance"
-        if not limited and method == "optimal" and variables < 2:
-            criterion = "neyman" if variables else "proportional"
-        for value, its in ((weights, "weighted"), (power, "power")):
-            criterion = criterion if value is None else its
-    asked = f"criterion={quoted(choice('criterion', criterion, get_args(Criterion)))}"
-    for option, is_given, its in (
-        ("weights=", weights is not None, "weighted"),
-        ("power=", power is not None, "power"),
-        ('method="aoyama"', method == "aoyama", "generalized_variance"),
-    ):
-        if is_given and criterion != its:
-            raise SurveyError(f'{option} belongs to criterion="{its}", not {asked}. Leave one out.')
-    if limited and criterion in ("generalized_variance", "weighted"):
-        raise SurveyError(f'{asked} takes n= or a budget. For CV limits use criterion="bethel".')
-    if not limited and criterion == "bethel":
-        raise SurveyError(f"{asked} finds the sample size. Give cv= and no other target.")
-    if criterion in ("neyman", "power") and variables != 1:
-        raise SurveyError(
-            f"{asked} is for one study variable, and study= names {plural(variables, 'column')}. "
-            'Name one, or use criterion="weighted".'
-        )
-    if not variables and criterion not in ("proportional", "equal"):
-        raise SurveyError(f"{asked} needs study variables. Name their columns with study=.")
-    effort = Effort.of(None if time_limit is None else real("time_limit", time_limit, 0))
-    return Request(criterion, target, effort, method, cv, domain_cv, weights, power)
+    by: str | None,
+    drift: object,
+    ddof: int,
+    id: str | None,
+    domains: object,
+    averaged: Mapping[str, str],
+) -> tuple[Summary, Study]:
+    source = stratum._source(frame) if isinstance(stratum, Design) else as_source(frame, id=id)
+    placement, id = strata_of(source, stratum, id)
+    rule = rule_of(placement)
+    by = by or (rule.reads.numbers[0] if len(rule.reads.numbers) == 1 else None)
+    variables = Study.of(source, study, by and source.name(by), drift)
+    summary = from_frame(
+        source,
+        placement,
+        variables,
+        ddof=ddof,
+        id=id,
+        domains=domains_of(source, domains),
+        averaged=averaged,
+    )
+    if isinstance(stratum, Design):
+        stratum._strata.check_sizes(summary.sizes)
+        if rule.by_position:
+            stratum._strata.check_fingerprint(str(summary.fingerprint))
+    return summary, variables

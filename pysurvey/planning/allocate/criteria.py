@@ -8,12 +8,13 @@ from numpy.typing import NDArray
 
 from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.designs.allocated import AllocatedDesign, Precision
-from pysurvey.errors import SurveyError, listing, plural, quoted
+from pysurvey.errors import SurveyError, quoted
 from pysurvey.options import real
 from pysurvey.planning.allocate.bounds import check_target, named, variable_weights
 from pysurvey.planning.allocate.summary import Summary
 from pysurvey.planning.allocate.tables import leading
-from pysurvey.planning.targets import cv_limits
+from pysurvey.planning.allocate.totals import Totals, out_of_reach
+from pysurvey.planning.targets import Limits, too_little
 from pysurvey.report.wording import percent
 from pysurvey.solvers.allocation import generalized_variance, neyman
 from pysurvey.solvers.allocation.box import LIMIT, Box, meets
@@ -33,14 +34,13 @@ _Scalar = TypeVar("_Scalar", bound=np.generic)
 
 
 class Request(NamedTuple):
-    """What was asked for. With a CV `target`, the limits are in `cv` and `domain_cv`."""
+    """What was asked for. Where the `limits` are the target, its kind is "cv"."""
 
     criterion: str
     target: Target
     effort: Effort
     method: str
-    cv: object
-    domain_cv: object
+    limits: Limits
     weights: object
     power: float | None
 
@@ -56,52 +56,81 @@ class Solution(NamedTuple):
 
 
 class Allocator:
-    """One problem, on the sampled strata. Row j of `a` belongs to `estimands[j]`."""
+    """One problem, on the sampled strata. The rows of `a` are those of `totals`."""
 
-    def __init__(self, summary: Summary, box: Box, request: Request) -> None:
-        check_target(summary, box, request.target)
-        self.summary, self.request, self.bounds = summary, request, box
-        self.box = box.only(summary.sampled)
+    def __init__(
+        self, summary: Summary, box: Box, request: Request, rates: Floats | None = None
+    ) -> None:
+        self.summary, self.request, self.bounds, self.rates = summary, request, box, rates
+        self.totals, self.box = Totals(summary, request.limits), box.only(summary.sampled)
+        self._answering = 1.0 if rates is None else rates[summary.sampled]
+        self.a = self.totals.a[:, summary.sampled] / self._answering
+        if rates is not None:
+            self.box = self.box._replace(sizes=self.box.sizes / self._answering)
         if request.target.kind == "n":
             self.box = self.box._replace(costs=np.ones(len(self.box.costs)))
-        self.estimands, a, self.totals = summary.estimands()
-        self.a = a[:, summary.sampled]
-        self.limits = np.full(len(a), np.nan)
-        if request.target.kind == "cv":
-            self.limits = cv_limits(self.estimands, request.cv, request.domain_cv)
 
     def solve(self) -> Solution:
-        criterion = self.request.criterion
+        criterion, (kind, _), effort = (
+            self.request.criterion,
+            self.request.target,
+            self.request.effort,
+        )
+        if criterion == "generalized_variance" or criterion in _RULES or not self.request.limits:
+            check_target(self.summary, self.bounds, self.request.target)
         if criterion == "generalized_variance":
             return self._determinant()
         if criterion in _RULES:
             return self._rule()
-        if self.request.target.kind == "cv":
-            from pysurvey.solvers.allocation.bethel import least_cost
+        if not self.request.limits:
+            return Solution(*self._best_for(self._objective()))
+        from pysurvey.solvers.allocation import bethel, budgeted
 
-            counts, gap, binds = least_cost(self.scaled_to_limits(), self.box, self.request.effort)
-            return Solution(counts, gap, binds)
-        if criterion == "neyman":
-            return Solution(*self._best_for(self.a[0]))
+        limits = self.scaled_to_limits()
+        found = bethel.least_cost(limits, self.box, effort)
+        if kind == "cv":
+            return Solution(*found)
+        cost, budget = float(self.box.costs @ found.counts), self.request.target.value
+        if cost > budget * LIMIT:
+            raise too_little(self.request.target, cost, cost / (1 + found.gap))
+        check_target(self.summary, self.bounds, self.request.target)
+        found = budgeted.least_variance(
+            self._objective(), limits, self.box, budget, found.counts, effort
+        )
+        return Solution(self.filled(found.counts), found.gap, found.binds)
+
+    def filled(self, counts: Ints) -> Ints:
+        """With a target of n, that many units, also if the last ones gain nothing."""
+        if self.request.target.kind != "n":
+            return counts
+        return neyman.for_size(
+            self._objective(), counts, self.box.upper, int(self.request.target.value)
+        )
+
+    def objective_weights(self) -> Floats:
+        """The factor of each overall total's variance in the weighted sum."""
         weights = variable_weights(self.summary.study, self.request.weights)
         rows = np.flatnonzero(weights)
-        return Solution(*self._best_for(weights[rows] @ self._relative(rows)))
+        if self.request.criterion != "neyman":
+            weights[rows] *= self.totals.relative(rows)
+        return weights
+
+    def _objective(self) -> Floats:
+        return self.objective_weights() @ self.a[: len(self.summary.study)]
 
     def scaled_to_limits(self) -> Floats:
         """The rows of `a` for which a limit is 1; zeros where there is none."""
-        rows = np.flatnonzero(self.limits > 0)
-        scaled = np.zeros_like(self.a)
-        # Below this, a limit asks for a census as surely as at it.
-        scaled[rows] = self._relative(rows) / np.maximum(self.limits[rows, None], 1e-60) ** 2
+        scaled = self.a * self.totals.scales[:, None]
         least = scaled @ neyman.shortfall(self.box.upper, self.box.sizes)
         if least.max() > LIMIT:
             j = int(least.argmax())
-            capped = self._everywhere((self.box.upper < self.box.sizes) & (scaled[j] > 0))
+            capped = (self.bounds.upper < self.bounds.sizes) & self._everywhere(scaled[j] > 0)
+            if not capped.any():
+                raise out_of_reach(self.totals, j, least[j])
+            limit, best = self.totals.missed(j, least[j])
             raise SurveyError(
-                f"A CV of {percent(self.limits[j])} for {self.estimands[j]} cannot be reached: "
-                f"with {named(self.summary, capped)} at max_per_stratum, it is still "
-                f"{percent(self._errors(self.box.upper)[j] / abs(self.totals[j]))}. "
-                "Raise that bound, or loosen the limit."
+                f"{limit} cannot be reached: with {named(self.summary, capped)} at "
+                f"max_per_stratum, it is still {best}. Raise that bound, or loosen the limit."
             )
         return scaled
 
@@ -117,7 +146,7 @@ class Allocator:
             id=self.summary.id,
             fingerprint=self.summary.fingerprint,
             frame_is_sample=self.summary.is_sample,
-            warnings=(*cautions, *self._cautions(found)),
+            warnings=(*cautions, *self._cautions(found), *self._few_answers(counts)),
             sizes=self.summary.sizes,
             allocation=counts,
             placement=self.summary.placement,
@@ -129,6 +158,7 @@ class Allocator:
             log_determinant=None if found.log_determinant == -math.inf else found.log_determinant,
             shares=None if found.shares is None else self._everywhere(found.shares),
             convention=convention,
+            response_rates=self.rates,
         )
 
     def _everywhere(self, values: NDArray[_Scalar]) -> NDArray[_Scalar]:
@@ -136,40 +166,19 @@ class Allocator:
         full[self.summary.sampled] = values
         return full
 
-    def _errors(self, counts: Ints) -> Floats:
-        return np.sqrt(self.a @ neyman.shortfall(counts, self.box.sizes))
-
     def _best_for(self, a: Floats) -> Allocation:
         sizes, lower, upper, costs = self.box
         if self.request.target.kind == "n":
             return Allocation(neyman.for_size(a, lower, upper, int(self.request.target.value)))
         return neyman.for_budget(a, lower, upper, costs, self.request.target.value, sizes)
 
-    def _relative(self, rows: Ints) -> Floats:
-        """These rows of `a` over their squared totals. A variable that is all zeros is exact."""
-        for j in rows:
-            self._check_mean(j)
-            if self.totals[j] == 0 and self.a[j].any():
-                raise SurveyError(
-                    f"The total of {self.estimands[j]} is 0, so it has no CV. Leave it out, or "
-                    'use criterion="generalized_variance", which needs no totals.'
-                )
-        totals = np.where(self.totals[rows] == 0, 1.0, self.totals[rows])[:, None]
-        return self.a[rows] / totals / totals
-
-    def _check_mean(self, j: int) -> None:
-        if np.isnan(self.totals[j]):
-            y = self.estimands[j].variable
-            raise SurveyError(
-                f"This criterion needs the mean of {quoted(y)} in each stratum. "
-                f"Give the table a column {quoted(f'mean_{y}')}, or with arrays give means=."
-            )
-
     def _rule(self) -> Solution:
         """Follow a rule's shares, as nearly as the bounds and whole numbers allow."""
         (sizes, lower, _, costs), (kind, value) = self.box, self.request.target
         is_equal = self.request.criterion == "equal"
-        shares: Floats = np.ones(len(sizes)) if is_equal else sizes.astype(np.float64)
+        shares: Floats = (
+            np.ones(len(sizes)) if is_equal else self.summary.sizes[self.summary.sampled] * 1.0
+        )
         if self.request.criterion == "power":
             shares = self._stratum_totals() ** real(
                 "power", 0.5 if self.request.power is None else self.request.power, 0, 1
@@ -185,11 +194,11 @@ class Allocator:
         return Solution(quota.at(n), gap, ~meets(scaled, quota.at(max(n - 1, lower.sum())), sizes))
 
     def _stratum_totals(self) -> Floats:
-        self._check_mean(0)
+        self.totals.check_mean(0)
         totals = self.summary.sizes * self.summary.moments.means[:, 0] * self.summary.sampled
         if (totals < 0).any():
             raise SurveyError(
-                f"The total of {self.estimands[0]} is negative in "
+                f"The total of {self.totals.estimands[0]} is negative in "
                 f"{named(self.summary, totals < 0)}. Power allocation needs totals of 0 or more: "
                 'use criterion="neyman".'
             )
@@ -197,6 +206,7 @@ class Allocator:
 
     def _determinant(self) -> Solution:
         matrices, box = self.summary.matrices[self.summary.sampled], self.box
+        matrices = matrices / np.reshape(self._answering, (-1, 1, 1))
         budget = min(self.request.target.value, float(box.costs @ box.upper))
         is_census = budget * (1 + ROUNDING) >= float(box.costs @ box.sizes)
         check_regular(
@@ -224,34 +234,31 @@ class Allocator:
             if self.request.target.kind == "budget"
             else float(costs @ found.counts)
         )
-        errors, best = self._errors(found.counts), []
-        for j, a in enumerate(self.a):
-            depth = 0.3 / len(self.summary.study) if j < len(self.summary.study) else 0.002
+        best, width = [], len(self.summary.study)
+        for j, a in enumerate(self.a[: len(self.totals.estimands)]):
+            depth = 0.3 / width if j < width else 0.002
             counts = neyman.for_budget(a, lower, upper, costs, budget, sizes, depth).counts
             best.append(math.sqrt(neyman.variance(a, counts, sizes)))
-        several = len(self.summary.domains) > 1
-        return Precision(
-            variables=tuple(each.variable for each in self.estimands),
-            domains=tuple(
-                f"{each.column} | {each.label}" if several and each.column else each.label
-                for each in self.estimands
-            ),
-            totals=self.totals,
-            errors=errors,
-            best_errors=np.minimum(best, errors),
-            limits=self.limits,
-            binds=np.zeros(len(errors), bool) if found.binds is None else found.binds,
-        )
+        errors = np.sqrt(self.a @ neyman.shortfall(found.counts, sizes))
+        return self.totals.precision(errors, np.array(best), found.binds)
 
     def _target_text(self) -> str:
-        if self.request.target.kind != "cv":
-            return str(self.request.target)
-        rows, width = np.flatnonzero(self.limits > 0), len(self.summary.study)
-        overall = [f"{percent(self.limits[j])} for {self.estimands[j]}" for j in rows[rows < width]]
-        parts = [f"a CV of {listing(overall)}"] if overall else []
-        if by_domain := int((rows >= width).sum()):
-            parts.append(f"{plural(by_domain, 'CV limit')} by domain")
-        return ", and ".join(parts)
+        target, limits = self.request.target, self.request.limits
+        if target.kind == "cv":
+            return str(self.totals)
+        return f"{target}, with {self.totals}" if limits else str(target)
+
+    def _few_answers(self, counts: Ints) -> list[str]:
+        if self.rates is None:
+            return []
+        few = (counts * self.rates < 2 - 1e-9) & (counts < self.summary.sizes) & (counts > 0)
+        if not few.any():
+            return []
+        needed = math.ceil(2 / self.rates[few].min() - 1e-9)
+        return [
+            f"Fewer than two answers are expected in {named(self.summary, few)}, and a standard "
+            f"error needs two. Use min_per_stratum={needed} or more, or be ready to collapse strata."
+        ]
 
     def _cautions(self, found: Solution) -> list[str]:
         if found.log_determinant == -math.inf and (found.counts < self.box.sizes).any():

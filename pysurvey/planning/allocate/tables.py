@@ -16,7 +16,8 @@ from pysurvey.frames.groups import Moments
 from pysurvey.frames.labels import Label, encode, in_order, is_list, per_label, text
 from pysurvey.frames.opening import as_source
 from pysurvey.frames.source import FrameLike
-from pysurvey.planning.allocate.summary import Domains, Summary, columns_of, names_of
+from pysurvey.planning.allocate.summary import Domains, Summary
+from pysurvey.planning.study import Study, columns_of, drifted, names_of
 from pysurvey.solvers.allocation.generalized_variance import correlation
 
 _LARGEST_STRATUM = 1e12
@@ -126,6 +127,19 @@ def from_arrays(
             )
     summary = _checked(stratum or "stratum", labels, study, counts, centres, matrices)
     return replace(summary, in_order=is_sorted)
+
+
+def with_drift(summary: Summary, study: Study) -> Summary:
+    """A table's variances are as given, so a stratum's mean square is one of them plus mean^2."""
+    if not any(study.drift):
+        return summary
+    counts, means, scatter = summary.moments
+    if np.isnan(means[:, np.flatnonzero(study.drift)]).any():
+        raise SurveyError("drift= needs each stratum's mean. Give columns mean_y, or means=.")
+    squares = counts[:, None] * np.nan_to_num(means) ** 2 + np.diagonal(scatter, axis1=1, axis2=2)
+    noise = drifted(np.array(study.drift), squares, 0 * squares)
+    domains = tuple(each._replace(noise=noise) for each in summary.domains)
+    return replace(summary, noise=noise, domains=domains)
 
 
 def _by_name(value: object, study: Sequence[str]) -> object:

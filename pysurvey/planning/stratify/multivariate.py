@@ -16,14 +16,17 @@ from pysurvey.errors import SurveyError, plural, quoted, warn
 from pysurvey.frames.columns import Part, numbers
 from pysurvey.frames.groups import Moments, group_moments, pool
 from pysurvey.frames.reads import Reads
+from pysurvey.frames.rounding import coarse, joined_keys, size_keys
 from pysurvey.frames.source import Source
 from pysurvey.options import choice, conventions, whole
 from pysurvey.planning.allocate.bounds import bounds
-from pysurvey.planning.allocate.builder import checked_request
 from pysurvey.planning.allocate.criteria import Allocator, Request, Solution, check_regular
-from pysurvey.planning.allocate.summary import Summary, columns_of
+from pysurvey.planning.allocate.request import checked_request
+from pysurvey.planning.allocate.summary import Summary
 from pysurvey.planning.stratify.request import MOST_STRATA, CutCriterion
 from pysurvey.planning.stratify.request import Request as StratifyRequest
+from pysurvey.planning.study import columns_of
+from pysurvey.planning.targets import Limits, checked_target
 from pysurvey.solvers.allocation.box import meets
 from pysurvey.solvers.allocation.neyman import variance
 from pysurvey.solvers.cuts import multivariate
@@ -64,7 +67,9 @@ def stratify_several(
         criterion = "generalized_variance" if given.cv is None else "bethel"
     criterion = choice("criterion", criterion, get_args(CutCriterion))
     classes = _classes(source, by, study)
-    request = checked_request(len(study), criterion, given.time_limit, given.n, cv=given.cv)
+    limits = Limits(cv=given.cv)
+    target = checked_target(cv=0.5 if limits else None, n=given.n)
+    request = checked_request(len(study), criterion, given.time_limit, target, limits)
     if request.target.kind == "n" and request.target.value < strata * least:
         raise SurveyError(
             f"n={given.n} is too small for {plural(strata, 'stratum', 'strata')} with at least "
@@ -178,10 +183,7 @@ def _classes(source: Source, by: str, study: Sequence[str]) -> _Classes:
     """A class for each distinct size; if they are too many, for each size rounded down."""
     most = min(_MOST_CLASSES, _MOST_ENTRIES // (len(study) + 1) ** 2)
     found = source.map(partial(_distinct, by=by, most=most), [by])
-    bits = max(each for _, each in found)
-    keys, bits = _coarse(
-        np.concatenate([keys >> (bits - each) for keys, each in found]), bits, most
-    )
+    keys, bits = joined_keys(found, most)
     pieces = source.map(partial(_tally, names=[*study, by], keys=keys, bits=bits), [by, *study])
     at = np.concatenate([places for places, _ in pieces])
     low, high = np.full(len(keys), np.inf), np.full(len(keys), -np.inf)
@@ -191,26 +193,12 @@ def _classes(source: Source, by: str, study: Sequence[str]) -> _Classes:
 
 
 def _distinct(part: Part, by: str, most: int) -> tuple[Ints, int]:
-    return _coarse(_keys(numbers(part, by)), 0, most)
-
-
-def _keys(values: Floats) -> Ints:
-    """Whole numbers in the order of the values. To drop their last bits rounds the values down."""
-    words = (values + 0.0).view(np.int64)
-    return np.where(words < 0, words ^ np.iinfo(np.int64).max, words)
-
-
-def _coarse(keys: Ints, bits: int, most: int) -> tuple[Ints, int]:
-    """Drop bits until few keys are distinct. How the frame is partitioned makes no difference."""
-    keys = np.sort(keys)
-    changes = keys[1:] ^ keys[:-1]
-    more = next(shift for shift in range(64) if np.count_nonzero(changes >> shift) < most)
-    return np.unique(keys >> more), bits + more
+    return coarse(size_keys(numbers(part, by)), 0, most)
 
 
 def _tally(part: Part, names: Sequence[str], keys: Ints, bits: int) -> tuple[Ints, _Classes]:
     columns = [numbers(part, name) for name in names]
-    present, group = np.unique(_keys(columns[-1]) >> bits, return_inverse=True)
+    present, group = np.unique(size_keys(columns[-1]) >> bits, return_inverse=True)
     low, high = np.full(len(present), np.inf), np.full(len(present), -np.inf)
     np.minimum.at(low, group, columns[-1])
     np.maximum.at(high, group, columns[-1])

@@ -3,23 +3,15 @@
 Two searches: a quick beam, and SciPy's mixed-integer solver (HiGHS), which can prove its answer.
 """
 
-import ctypes
 import math
-import os
-import tempfile
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 
 from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.solvers.effort import Effort
-
-_STANDARD_OUTPUT = 1
-_redirecting = threading.Lock()
+from pysurvey.solvers.highs import quiet_milp
 
 
 class Core(NamedTuple):
@@ -108,19 +100,14 @@ def programme(core: Core, rejected: list[Ints], nodes: int, effort: Effort) -> S
     if not is_allowed:
         return Solution(None, 0.0, False)
     nodes = int(np.clip(effort.left() / node, 1, nodes))
-    with _redirecting, _filtered_output():
-        found = optimize.milp(
-            np.r_[np.zeros(units), core.costs[first]],
-            integrality=np.r_[np.full(units, bool(rejected)), np.ones(len(served))],
-            bounds=(0, np.r_[np.ones(units), np.bincount(member)]),
-            constraints=(matrix, low, np.where(np.arange(len(low)) < len(served), 0, np.inf)),
-            options={
-                "mip_rel_gap": 0,
-                "node_limit": nodes,
-                "time_limit": effort.seconds(),
-                "presolve": False,
-            },
-        )
+    found = quiet_milp(
+        np.r_[np.zeros(units), core.costs[first]],
+        np.r_[np.full(units, bool(rejected)), np.ones(len(served))],
+        np.r_[np.ones(units), np.bincount(member)],
+        (matrix, low, np.where(np.arange(len(low)) < len(served), 0, np.inf)),
+        nodes,
+        effort,
+    )
     effort.charge(node * (found.mip_node_count or (0 if found.status in (0, 2) else nodes)))
     if found.x is None:
         return Solution(None, math.inf if found.status == 2 else 0.0, found.status == 2)
@@ -129,23 +116,3 @@ def programme(core: Core, rejected: list[Ints], nodes: int, effort: Effort) -> S
     if found.success:
         return Solution(counts, float(core.costs[first] @ (counts - core.base)[served]), True)
     return Solution(counts, found.mip_dual_bound - 1e-5, False)  # Less the solver's tolerance.
-
-
-@contextmanager
-def _filtered_output() -> Iterator[None]:
-    """HiGHS prints stray lines whatever its options say. Drop those, and pass on all others."""
-    try:
-        held, real = tempfile.TemporaryFile(), os.dup(_STANDARD_OUTPUT)  # noqa: SIM115
-    except OSError:  # There is no standard output, or nowhere to hold it.
-        yield
-        return
-    with held, os.fdopen(real, "wb") as output:
-        os.dup2(held.fileno(), _STANDARD_OUTPUT)
-        try:
-            yield
-        finally:
-            with suppress(OSError, AttributeError):
-                ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)
-            os.dup2(real, _STANDARD_OUTPUT)
-            held.seek(0)
-            output.writelines(line for line in held if not line.startswith(b"Highs"))

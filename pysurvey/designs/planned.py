@@ -1,0 +1,65 @@
+"""What `plan` returns."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from pysurvey.arrays import Floats
+from pysurvey.designs.allocated import AllocatedDesign
+from pysurvey.errors import listing, plural, quoted
+from pysurvey.report.description import Facts
+from pysurvey.report.wording import proof
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PlannedDesign(AllocatedDesign):
+    """Strata in every cell and their sample, chosen together.
+
+    Its `boundaries` are a mapping by cell, or one array if there are no cells.
+    """
+
+    kind = "planned"
+    title = "Stratified design for a whole survey"
+    _published = (*AllocatedDesign._published, "by", "within")
+
+    saved_units: Floats
+    saved_cost: Floats
+
+    @property
+    def by(self) -> str:
+        """The size measure."""
+        return self._rule.reads.numbers[0]
+
+    @property
+    def within(self) -> tuple[str, ...]:
+        """The columns that make the cells."""
+        return self._rule.reads.labels
+
+    @property
+    def precision(self) -> pd.DataFrame:
+        """Each CV beside its limit, whether that `binds`, and what it costs.
+
+        `saves` is about how many units fewer would do if that limit alone were 10% looser. With
+        costs, `saves_cost` is the same in money.
+        """
+        table = super().precision
+        if "binds" in table:
+            table["saves"] = self.saved_units
+            if self.cost is not None:
+                table["saves_cost"] = self.saved_cost
+        return table
+
+    def _facts(self) -> Facts:
+        target, _, _, *others = super()._facts()
+        strata = f"{(self.sizes > 0).sum():,} on {quoted(self.by)}"
+        if self.within:
+            cells = plural(len(self.boundaries), "cell")
+            strata += f", in {cells} of {listing(map(quoted, self.within))}"
+        least = "n" if self.cost is None else "cost"
+        least = least if self.criterion == "bethel" else "weighted relative variance"
+        return [
+            target,
+            ("Method", f"the least {least}, {proof(self.gap)}"),
+            ("Strata", strata),
+            *others,
+        ]

@@ -1,0 +1,1 @@
+"""`plan`: the strata of every cell and the sample, for a whole survey."""

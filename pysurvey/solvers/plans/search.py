@@ -1,0 +1,188 @@
+"""Find the best plan in whole numbers: price the limits, round, and search near those prices."""
+
+import math
+
+import numpy as np
+
+from pysurvey.arrays import Floats, Ints
+from pysurvey.progress import announce
+from pysurvey.solvers.allocation import bethel, budgeted
+from pysurvey.solvers.allocation.box import LIMIT, Box, meets
+from pysurvey.solvers.effort import Effort
+from pysurvey.solvers.plans import cuts, kernels, picking
+from pysurvey.solvers.plans.market import Market, Mixture
+from pysurvey.solvers.plans.pool import ranks
+from pysurvey.solvers.plans.problem import COST, WITHIN, Choice, Goal
+
+_ROUNDS = 40
+_BATCH = 600  # Designs in one integer programme.
+_MOST_LISTED = 4000
+
+
+class Search:
+    """The best `plan` so far, a true `bound` on its value, and the `prices` that prove it."""
+
+    def __init__(self, market: Market, goal: Goal, plan: Ints, effort: Effort) -> None:
+        self.market, self.pool, self.problem = market, market.pool, market.problem
+        self.goal, self.plan, self.effort = goal, plan, effort
+        self.grain = self.problem.grain * (goal.row == COST)
+        self.bound = self._relaxed = 0.0
+        self.prices = np.zeros(len(goal.limits))
+        self.mixture: Mixture | None = None
+        self._random = np.random.RandomState(0)  # NumPy freezes this stream.
+
+    @property
+    def value(self) -> float:
+        return float(self.pool.used(self.plan)[self.goal.row])
+
+    @property
+    def gap(self) -> float:
+        if self.value <= self.bound * (1 + 1e-8):
+            return 0.0
+        return self.value / self.bound - 1 if self.bound else math.inf
+
+    def relax(self, scale: float) -> None:
+        """Settle the prices, prove their bound, and round. `scale` is a guess at the value."""
+        market, goal, rows = self.market, self.goal, self.goal.limited
+        self.prices[goal.row], self.prices[rows] = (
+            1.0,
+            scale / goal.limits[rows] / max(len(rows), 1),
+        )
+        self.prices = market.guess(goal, self.prices)
+        for _ in range(2):
+            best = market.ask(market.own(self.prices))
+            market.regrid([np.array(self.pool.choices[d].edges) for d in best])
+        for _ in range(3):
+            self.prices, self.mixture = market.settle(goal, self.prices, self.plan, _ROUNDS)
+            before = market.value(goal, self.prices)
+            values = market.least_costs(self.prices)
+            self._relaxed = float(values.sum()) - goal.worth(self.prices)
+            self.bound = max(self.bound, market.bound(goal, self.prices, values))
+            if before - market.value(goal, self.prices) <= 2e-4 * abs(before):
+                break
+        if self.mixture is not None:
+            self.allocate(self.mixture.rounded(self.pool))
+        if self.gap > 0.1:
+            self.allocate(market.ask(market.own(self.prices)))
+
+    def improve(self) -> None:
+        """Until the gap is closed or small, nothing better turns up, or the effort is spent."""
+        idle, patience = 0, 4 if self.effort.enough else 40
+        while self.gap and not self.effort.is_spent() and idle < patience:
+            before, work = self.value, self.market.work.done
+            announce(f"Choosing whole numbers: within {min(self.gap, 1):.2%} of the best")
+            if self._list_all(idle) or self.gap < self.effort.enough / 4:
+                break
+            self._widen()
+            self.effort.charge(self.market.work.done - work)
+            self._pick(idle)
+            self.allocate(self.plan)
+            idle = 0 if self.value < before * (1 - 1e-5) else idle + 1
+
+    @property
+    def _ceiling(self) -> float:
+        """The most that a better plan can come to."""
+        return self.value - self.grain / 2 if self.grain else self.value * (1 - 1e-9)
+
+    @property
+    def _room(self) -> float:
+        """How much the designs of a better plan can cost over their cells' cheapest."""
+        return max(self.value - self.grain - self._relaxed, 0.0) + 1e-8 * (
+            self.value + self.goal.worth(self.prices)
+        )
+
+    def _consider(self, plan: Ints | None) -> None:
+        if plan is not None and self.goal.allows(used := self.pool.used(plan)):
+            self.plan = plan if used[self.goal.row] < self.value else self.plan
+
+    def allocate(self, plan: Ints) -> None:
+        """Allocate again on the strata of a plan."""
+        goal, edges = self.goal, [self.pool.choices[d].edges for d in plan]
+        a, box = self._strata(edges)
+        rows = goal.limited[goal.limited != COST]
+        limits = a[rows] / goal.limits[rows, None] * (LIMIT / WITHIN)
+        self.effort.charge(3e6 + 300 * limits.size)
+        if not meets(limits, box.upper, box.sizes).all():
+            return
+        counts = bethel.least_cost(limits, box, Effort(0)).counts if len(rows) else box.lower
+        if goal.row != COST and box.costs @ counts <= (budget := goal.limits[COST]) * WITHIN:
+            work = Effort(max(self.effort.left() / 8, 5e7))
+            counts = budgeted.least_variance(a[goal.row], limits, box, budget, counts, work).counts
+            self.effort.charge(work.done)
+        parts = np.split(counts, np.cumsum([len(each) - 1 for each in edges]))
+        plan = plan.copy()
+        for c, cell in enumerate(self.problem.cells):
+            plan[c] = self.pool.add(c, cuts.offer(cell, Choice(edges[c], tuple(parts[c]))))[0]
+        self._consider(plan)
+
+    def _strata(self, edges: list[tuple[int, ...]]) -> tuple[Floats, Box]:
+        """The allocation problem on these strata, with non-response as in `Box`."""
+        cells, width = self.problem.cells, self.problem.width
+        parts = [
+            kernels.pooled(cell.classes, np.array(own))
+            for cell, own in zip(cells, edges, strict=True)
+        ]
+        sizes, _, scatter, sums = (np.concatenate(field) for field in zip(*parts, strict=True))
+        home = np.repeat(np.arange(len(cells)), [len(own) - 1 for own in edges])
+        least, ddof, cheapest, best = np.array(
+            [(t.least, t.ddof, t.cheapest, t.best_rate) for _, t, _ in cells]
+        )[home].T
+        rates = best - sums[:, -1] / sizes
+        spread = scatter * (sizes / np.maximum(sizes - ddof, 1))[:, None] + sums[:, :width]
+        a = np.zeros((self.problem.uses.shape[0], len(sizes)))
+        for k in range(width):
+            a += self.problem.uses[:, home * width + k].toarray() * (spread[:, k] * sizes / rates)
+        return a, Box(sizes / rates, least.astype(np.int64), sizes, cheapest + sums[:, -2] / sizes)
+
+    def _list_all(self, tries: int) -> bool:
+        """If few designs can be part of a better plan, try them all. Say if that gave a proof."""
+        if tries > 1 or not all(grid.is_complete for grid in self.market.grids):
+            return False
+        listed, left = [], _MOST_LISTED
+        for grid, prices in zip(self.market.grids, self.market.own(self.prices), strict=True):
+            self.effort.charge(10 * grid.steps)
+            if (offers := grid.every(prices, self._room, left)) is None:
+                return False
+            listed.append(offers)
+            left -= len(offers.edges)
+        designs = np.concatenate([self.pool.add(c, offers) for c, offers in enumerate(listed)])
+        designs = picking.undominated(self.pool, designs)
+        if len(designs) > _BATCH:
+            return False
+        found = picking.programme(
+            self.pool, self.goal, self.plan, designs, self._ceiling, 2000, self.effort
+        )
+        self._consider(found.plan)
+        if found.is_best:
+            self.bound = self.value
+        return found.is_best
+
+    def _widen(self) -> None:
+        """Ask for designs with a few units more and fewer, at prices that are disturbed."""
+        own, room = self.market.own(self.prices), self._room
+        spare = self.goal.limits.copy()
+        spare[self.goal.row] = np.inf
+        # A limit that has no price must still count, or it would be missed without notice.
+        floor = self.problem.weights(self.goal.worth(self.prices) / len(spare) / spare)
+        for scale in (0.0, 0.1, 0.3, 0.3, 1.0, 1.0)[: 1 + 5 * (self.problem.width > 1) + 1]:
+            noise = np.exp(scale * self._random.standard_normal(floor.shape))
+            lift = floor * (0.1 * scale * self._random.random_sample(floor.shape)) ** 2
+            prices = [(p, (w + lift[c]) * noise[c]) for c, (p, w) in enumerate(own)]
+            self.market.ask(prices, 3, room)
+
+    def _pick(self, tries: int) -> None:
+        excess, cells = self.pool.excess(self.prices), self.pool.cells
+        designs = picking.undominated(self.pool, np.flatnonzero(excess <= self._room))
+        self._consider(picking.swapped(self.pool, self.goal, self.plan, designs))
+        each = max(_BATCH // len(self.plan), 12)
+        designs = designs[ranks(cells[designs], excess[designs]) < each]
+        order = self._random.permutation(len(self.plan)) if tries else np.arange(len(self.plan))
+        for batch in np.array_split(order, math.ceil(len(designs) / _BATCH)):
+            if not self.gap or self.effort.is_spent():
+                break
+            own = np.union1d(designs[np.isin(cells[designs], batch)], self.plan[batch])
+            self._consider(
+                picking.programme(
+                    self.pool, self.goal, self.plan, own, self._ceiling, 100, self.effort
+                ).plan
+            )
