@@ -8,7 +8,8 @@ from typing import TypeVar
 
 from pysurvey.progress import announce
 
-S, T = TypeVar("S"), TypeVar("T")
+S = TypeVar("S")
+T = TypeVar("T")
 _MOST_THREADS = 16
 
 

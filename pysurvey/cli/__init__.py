@@ -18,6 +18,7 @@ from pysurvey.cli.running import as_command
 
 COMMANDS = (
     "stratify",
+    "plan",
     "compare",
     "grid",
     "two-way",

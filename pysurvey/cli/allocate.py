@@ -7,21 +7,23 @@ from typing import Annotated, Any
 
 import pysurvey as ps
 from pysurvey.cli.frames import open_frame
+from pysurvey.cli.limits import LimitOptions, StudyOptions, Text, Texts, values_or_column
 from pysurvey.cli.outputs import Outputs
 from pysurvey.cli.parsing import File, Id, by_label, column_names, given, option
 from pysurvey.cli.reading import ReadOptions
 from pysurvey.errors import SurveyError
 
-Text = str | None
-Texts = list[str] | None
-
 
 @dataclass(frozen=True)
 class TargetOptions:
-    n: Annotated[int | None, option("The sample size.", "N")] = None
-    budget: Annotated[float | None, option("Or the most that the sample may cost.", "COST")] = None
-    cv: Annotated[Text, option("Or CV limits: 2% for all, or y1=2%,y2=5%.", "CV")] = None
-    domain_cv: Annotated[Text, option("CV limits in domains: 5%, y1=5% or North=5%.", "CV")] = None
+    n: Annotated[Text, option("The sample size; or that of each stratum: A=12,B=7.", "N")] = None
+    rate: Annotated[Text, option("Or the share of each stratum: 10%, or A=10%,B=5%.", "RATE")] = (
+        None
+    )
+    per_stratum: Annotated[Text, option("Or so many from each stratum.", "N")] = None
+    proportion: Annotated[
+        Text, option("The one expected, for a margin with no --study. Default: 50%.", "P")
+    ] = None
     criterion: Annotated[
         Text,
         option(
@@ -31,12 +33,10 @@ class TargetOptions:
         ),
     ] = None
     method: Annotated[Text, option("optimal (the default), or aoyama.", "METHOD")] = None
-    weights: Annotated[Text, option("weighted: each variable's, as in y1=2,y2=1.", "W")] = None
     power: Annotated[float | None, option("power: the exponent. Default: 0.5.", "P")] = None
-    time_limit: Annotated[float | None, option("Seek a proof for so long.", "SECONDS")] = None
 
     def options(self) -> dict[str, Any]:
-        typed = {name: by_label(name, vars(self)[name]) for name in ("cv", "domain_cv", "weights")}
+        typed = {name: by_label(name, vars(self)[name]) for name in ("n", "rate", "per_stratum")}
         return given(**{**vars(self), **typed})
 
 
@@ -51,13 +51,9 @@ class Bounds:
     convention: Annotated[Text, option("default, or r: divisor N_h and n_h >= 1.", "NAME")] = None
 
     def options(self, columns: Sequence[Any]) -> dict[str, Any]:
-        from pysurvey.frames.columns import has_column
-
         options = given(**vars(self))
         for name in options.keys() & {"costs", "min_per_stratum", "max_per_stratum"}:
-            text = options[name]
-            if text.isdigit() or not has_column(columns, text):
-                options[name] = by_label(name, text)
+            options[name] = values_or_column(name, options[name], columns)
         return options
 
 
@@ -70,25 +66,27 @@ def allocate(
     design: Annotated[
         Path | None, option("Or keep the strata of this saved design.", "FILE")
     ] = None,
-    study: Annotated[Texts, option("The study variables: y1,y2, or repeat.", "COLUMN")] = None,
-    domains: Annotated[Texts, option("A column of domains. Repeat for more.", "COLUMN")] = None,
+    by: Annotated[Text, option("The size measure of the models of --fit.", "COLUMN")] = None,
     sizes: Annotated[
         Text, option("FILE has a row for each stratum, and N_h here.", "COLUMN")
     ] = None,
     target: TargetOptions,
+    limits: LimitOptions,
+    variables: StudyOptions,
     bounds: Bounds,
     id: Id = None,
     outputs: Outputs,
     reading: ReadOptions,
 ) -> None:
-    """Allocate a sample to strata for several variables.
+    """Share a sample among strata that you have.
 
     \b
       pysurvey allocate example:firms --stratum region --study sales,employees \\
           --n 500
     """
-    outputs.check(file, design)
-    if bool(stratum) == (design is not None):
+    outputs.check(file, design, variables.pilot)
+    is_simple = (target.rate, limits.margin, limits.domain_margin) != (None, None, None)
+    if (stratum and design) or not (stratum or design or is_simple):
         raise SurveyError(
             "Give one of --stratum COLUMN and --design FILE, to say what the strata are."
         )
@@ -101,8 +99,9 @@ def allocate(
     result = ps.allocate(
         frame,
         existing or (columns[0] if len(columns) == 1 else columns),
-        column_names(study, frame.columns),
-        **given(domains=column_names(domains, frame.columns), sizes=sizes, id=id),
+        **given(by=by, sizes=sizes, id=id),
+        **variables.options(frame, by or getattr(existing, "by", None), reading),
+        **limits.options(frame.columns),
         **target.options(),
         **bounds.options(frame.columns),
     )

@@ -63,7 +63,7 @@ class AssumptionOptions:
             convention=self.convention,
             min_per_stratum=self.min_per_stratum,
             min_size=self.min_size,
-            certain=self._certain(id),
+            certain=certain_units(self.certain, id),
             take_all=self.take_all,
             take_none=self.take_none or None,
             bias_penalty=self.bias_penalty,
@@ -76,14 +76,6 @@ class AssumptionOptions:
             model=self._fitted(frame, by, reading) if self.fit else self._stated(),
             time_limit=self.time_limit,
         )
-
-    def _certain(self, id: Text) -> list[Any] | None:
-        if self.certain is None:
-            return None
-        names = [name.strip() for name in self.certain.split(",")]
-        if id is None and all(name.isdecimal() for name in names):
-            return [whole("certain", int(name)) - 1 for name in names]
-        return names
 
     def _fitted(self, frame: object, by: str, reading: ReadOptions) -> object:
         if self.parameters is not None:
@@ -116,3 +108,12 @@ class AssumptionOptions:
             values = [number(name, value) for value in text.split(":")]
             parameters[name] = values[0] if len(values) == 1 else values
         return model(**parameters)
+
+
+def certain_units(text: Text, id: Text) -> list[Any] | None:
+    if text is None:
+        return None
+    names = [name.strip() for name in text.split(",")]
+    if id is None and all(name.isdecimal() for name in names):
+        return [whole("certain", int(name)) - 1 for name in names]
+    return names

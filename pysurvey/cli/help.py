@@ -7,11 +7,11 @@ from typer.core import TyperCommand
 _words = str.split
 # Any other option says what the strata are, or what a command with no strata works on.
 _GROUPS = {
-    "Target": "cv n per_stratum budget domain_cv criterion costs rows columns row_min "
-    "row_max column_min column_max",
+    "Target": "cv margin n rate per_stratum budget domains domain_cv domain_margin proportion "
+    "criterion costs rows columns row_min row_max column_min column_max",
     "Strata": "",
     "Model": "study model parameters fit pilot weights noise_form slopes intercept noise "
-    "noise_powers response_rates convention",
+    "noise_powers pilot_weights drift response_rates convention",
     "Search": "time_limit classes initial_boundaries max_iterations max_step max_still "
     "restarts rng",
     "Output": "save sample out weights_out replicates seed start report json help",
@@ -20,7 +20,8 @@ _GROUPS = {
 }
 # Where a word means something else in one command.
 _MOVED = {
-    "allocate": dict.fromkeys(("weights", "power", "method", "study"), "Target"),
+    "allocate": dict.fromkeys(("weights", "power", "method", "level"), "Target") | {"by": "Model"},
+    "plan": dict.fromkeys(("weights", "level"), "Target"),
     "pps": {
         "study": "Output",
         **dict.fromkeys(("by", "method", "level", "split", "order"), "Selection"),

@@ -1,12 +1,14 @@
 """Options that several commands share, and lists and mappings as they are typed."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any
 
 import typer
 
 from pysurvey.errors import SurveyError, quoted
+
+_FRACTIONS = ("cv", "domain_cv", "margin", "domain_margin", "drift", "rate", "response_rates")
 
 File = Annotated[
     str,
@@ -50,16 +52,18 @@ def number_list(name: str, text: str | None) -> list[float | int] | None:
     return None if text is None else [number(name, item) for item in text.split(",")]
 
 
-def by_label(name: str, text: str | None) -> Any:
+def by_label(name: str, text: str | None, read: Callable[[str, str], object] = number) -> Any:
     """One number (``2%``), a list (``1,2,3``) or a mapping (``North=2%,South=3%``)."""
     if text is None:
         return None
     if "=" not in text:
-        if name == "cv" and re.fullmatch(r"\d+,\d+ ?%?", text.strip()):
-            raise SurveyError(f"cv={quoted(text)} has a decimal comma. Write it like 0.02.")
-        values = [number(name, item) for item in text.split(",")]
+        if name in _FRACTIONS and re.fullmatch(
+            r"\d+,\d+ ?%|0,\d+" if name != "cv" else r"\d+,\d+ ?%?", text.strip()
+        ):
+            raise SurveyError(f"{name}={quoted(text)} has a decimal comma. Write it like 0.02.")
+        values = [read(name, item) for item in text.split(",")]
         return values[0] if len(values) == 1 else values
-    mapping: dict[str, float | int] = {}
+    mapping: dict[str, object] = {}
     rest = text
     while rest:  # A label may hold commas; a number may not.
         label, equals, rest = rest.partition("=")
@@ -68,7 +72,7 @@ def by_label(name: str, text: str | None) -> Any:
             raise SurveyError(
                 f"{name}={quoted(text)} must give each label one value, as in North=2,South=3."
             )
-        mapping[label.strip()] = number(name, value)
+        mapping[label.strip()] = read(name, value)
     return mapping
 
 

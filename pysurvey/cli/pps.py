@@ -5,14 +5,16 @@ from typing import Annotated
 import pysurvey as ps
 from pysurvey.cli.frames import open_frame
 from pysurvey.cli.outputs import Outputs
-from pysurvey.cli.parsing import File, Id, by_label, given, number, option
+from pysurvey.cli.parsing import File, Id, by_label, column_names, given, number, option
 from pysurvey.cli.reading import ReadOptions
 
 
 def pps(
     file: File,
     *,
-    by: Annotated[str, option("The size measure.", "COLUMN")],
+    by: Annotated[
+        str | None, option("The size measure. With none, chances are equal.", "COLUMN")
+    ] = None,
     n: Annotated[
         str | None, option("The sample size; with --within, of each stratum.", "SIZE")
     ] = None,
@@ -30,7 +32,8 @@ def pps(
     ] = None,
     within: Annotated[str | None, option("Sample within these strata.", "COLUMN")] = None,
     order: Annotated[
-        str | None, option("The order of a systematic sample. Default: by size.", "COLUMN")
+        list[str] | None,
+        option("The order of a systematic sample: a,b, or repeat. Default: by size.", "COLUMN"),
     ] = None,
     study: Annotated[
         str | None, option("Report the exact CV and efficiency for this column.", "COLUMN")
@@ -55,7 +58,7 @@ def pps(
         level=None if level is None else number("level", level),
         split=None if split is None else split.split(","),
         within=within,
-        order=order,
+        order=column_names(order, frame.columns),
         study=study,
         id=id,
         **options,

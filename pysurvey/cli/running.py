@@ -18,7 +18,7 @@ from pysurvey.progress import COMPILING, listening
 
 REFUSED = 2
 _QUIET_SECONDS = 2.0
-_LABELS = ("within", "row_by", "column_by", "order")
+_LABELS = ("within", "row_by", "column_by")
 
 
 def as_command(function: Callable[..., None]) -> Callable[..., None]:
@@ -74,6 +74,9 @@ def _repeatable(parameter: inspect.Parameter) -> inspect.Parameter:
 def _only(name: str, values: list[object]) -> object:
     if len(different := dict.fromkeys(values)) > 1:
         crossing = " To cross labels, add a column that joins them." * (name in _LABELS)
+        crossing += " Strata on a size within crossed cells come from pysurvey plan." * (
+            name == "within"
+        )
         raise SurveyError(
             f"--{name.replace('_', '-')} takes one value, and is given {len(different)}: "
             f"{listing(map(quoted, different))}. Keep one.{crossing}"

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -86,7 +86,7 @@ class AllocatedDesign(StratifiedDesign):
 
     kind = "allocated"
     title = "Stratified design for several variables"
-    _published = (
+    _published: ClassVar[tuple[str, ...]] = (
         *("criterion", "study", "sizes", "allocation", "cv", "domain_cv"),
         *("cost", "log_determinant", "shares", "convention"),
     )

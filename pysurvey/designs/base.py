@@ -315,7 +315,7 @@ class Design(storage.Record, ABC):
         rows = self._rows(sample, "A survey")
         drawn, cautions = self._checked(rows), self._sample_cautions(rows)
         found = joined(rows, answers, self.id if id is None else id, responded, samples.ADDED)
-        about = f"{self.title}, {plural(len(drawn.labels), 'stratum', 'strata')}"
+        about = f"{self._description().title}, {plural(len(drawn.labels), 'stratum', 'strata')}"
         sizes = self._strata.sizes[drawn.strata].astype(float)
         warn(*cautions)
         return Survey.__new__(Survey)._start(
@@ -384,7 +384,9 @@ class Design(storage.Record, ABC):
 
     def __repr__(self) -> str:
         facts = "".join(f"{name}: {text}\n" for name, text in self._facts())
-        return f"{self.title}\n{facts}{self.table.to_string(index=False, max_rows=60)}"
+        return (
+            f"{self._description().title}\n{facts}{self.table.to_string(index=False, max_rows=60)}"
+        )
 
     def _repr_html_(self) -> str:
         from pysurvey.report.notebook import fragment

@@ -13,13 +13,14 @@ from pysurvey.designs.selection import split_tables
 from pysurvey.designs.selection.base import Selection
 from pysurvey.designs.selection.pps import ProportionalToSize
 from pysurvey.designs.selection.pps_strata import PPSStratum
+from pysurvey.designs.selection.pps_units import Order, order_columns
 from pysurvey.designs.strata.labels import Grouping, Whole
 from pysurvey.designs.strata.rule import Rule
-from pysurvey.errors import SurveyError, quoted
+from pysurvey.errors import SurveyError, listing, quoted
 from pysurvey.frames.columns import Part
 from pysurvey.frames.labels import Label
 from pysurvey.frames.source import FrameLike
-from pysurvey.report.description import Facts
+from pysurvey.report.description import Description, Facts
 from pysurvey.report.pictures import Picture
 from pysurvey.report.wording import percent, proof, rounded
 from pysurvey.solvers.pps.scheme import model_variances
@@ -32,7 +33,8 @@ class PPSDesign(Design):
     Attributes
     ----------
     by, within, order
-        The columns of sizes, of strata, and of a systematic sample's order.
+        The columns of sizes, of strata, and of a systematic sample's order. With no sizes, the
+        units of a stratum have equal probabilities.
     labels
         The label of each stratum.
     level
@@ -48,9 +50,9 @@ class PPSDesign(Design):
         *("level", "least_phi", "largest_phi", "study", "cv", "efficiency"),
     )
 
-    by: str
+    by: str | None
     within: str | None = None
-    order: str | None = None
+    order: Order = None
     rank_column: str | None = None
     labels: tuple[Label, ...]
     parts: tuple[PPSStratum, ...]
@@ -185,7 +187,12 @@ class PPSDesign(Design):
         )
 
     def _pictures(self, frame: Part | None) -> list[Picture]:
-        return super()._pictures(frame) if len(self.parts) > 1 else self._pps.pictures(self._strata)
+        is_plain = len(self.parts) == 1 and self.by is not None
+        return self._pps.pictures(self._strata) if is_plain else super()._pictures(frame)
+
+    def _description(self) -> Description:
+        found = super()._description()
+        return found if self.by else found._replace(title="Systematic sample")
 
     @property
     def _variances(self) -> Floats:
@@ -200,7 +207,8 @@ class PPSDesign(Design):
         elif self.gap is not None:
             how += f", its largest phi {proof(self.gap)}"
         elif self.method == "systematic":
-            how += f", in order of {quoted(self.order or self.by)}"
+            names = order_columns(self.order or self.by)
+            how += f", in order of {listing(map(quoted, names)) or 'the rows'}"
             how += "; its variance estimate is approximate"
         certain = f", {self.certain.sum():,} of them with certainty" if self.certain.any() else ""
         facts = [
@@ -212,7 +220,7 @@ class PPSDesign(Design):
             facts.append(("phi", f"from {rounded(self.least_phi)} to {rounded(self.largest_phi)}"))
         if self.cv is not None:
             facts.append(("CV", f"{percent(self.cv)}, exactly, for {quoted(self.study)}"))
-        if np.isfinite(self.efficiency):
+        if np.isfinite(self.efficiency) and (self.by or self.study):
             of = "anticipated for a variable that scatters in proportion to size"
             of = of if self.study is None else f"for {quoted(self.study)}"
             times = f"{rounded(self.efficiency)} times that of PPS with replacement"

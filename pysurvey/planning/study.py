@@ -23,6 +23,7 @@ from pysurvey.report.description import Facts
 from pysurvey.report.wording import percent
 
 StudyLike: TypeAlias = Names | Mapping[str, Model | None]
+_UNKNOWN = Population(0.0, 0.0)  # Where no model needs it.
 
 
 def names_of(option: str, given: object) -> list[Any]:
@@ -61,7 +62,7 @@ class Study:
     models: Mapping[str, Model]
     drift: tuple[float, ...]
     by: str | None = None
-    population: Population = Population(0.0, 0.0)
+    population: Population = _UNKNOWN
 
     @classmethod
     def named(cls, names: Sequence[str], drift: object) -> "Study":
@@ -89,9 +90,9 @@ class Study:
         for name, model in models.items():
             if np.size(getattr(model, "survival", 1)) > 1:
                 raise SurveyError(
-                    f"The model of {quoted(name)} has a survival rate for each stratum. Give one for all."
+                    f"The model of {quoted(name)} has several survival rates. Give one for all."
                 )
-        population = Population(0.0, 0.0)
+        population = _UNKNOWN
         if any(model._needs_population for model in models.values()):
             pieces = source.map(partial(_size_moments, by=by), [by])
             count, mean, scatter = pool(pieces, np.zeros(len(pieces), np.int64), 1)

@@ -150,7 +150,14 @@ def _assigned(
         if isinstance(given, Mapping | pd.Series):
             for key, value in given.items():
                 word = joined_key(key)
-                if not (matches := [j for j in rows if word in keys[j]]):
+                matches = [j for j in rows if word in keys[j]]
+                # As on the command line, "North:sales" is short for a nested mapping.
+                matches = matches or [
+                    j
+                    for j in rows
+                    if set(word.split(":")) <= set(keys[j]) or word.replace(":", " | ") in keys[j]
+                ]
+                if not matches:
                     known = list(dict.fromkeys(name for j in rows for name in keys[j]))
                     raise SurveyError(
                         f"{option} names {quoted(key)}, which is not among "

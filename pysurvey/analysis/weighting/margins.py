@@ -11,7 +11,7 @@ from pysurvey.arrays import Floats
 from pysurvey.errors import SurveyError, listing, quoted, suggestion, warn
 from pysurvey.frames.columns import Part, blank, find_column, has_column, numbers, refuse_rows
 from pysurvey.frames.groups import group_by
-from pysurvey.frames.labels import is_list, text
+from pysurvey.frames.labels import is_list, joined_key
 from pysurvey.frames.opening import as_source
 from pysurvey.frames.source import FrameLike, Source
 from pysurvey.options import real
@@ -56,7 +56,9 @@ def from_frame(
         if len(term) > 1 or term[0] in (*categories, *texts):
             labels, groups, moments = group_by(source, [source.name(name) for name in term])
             keys = (tuple(own[at] for own, at in zip(labels, key, strict=True)) for key in groups)
-            margins.append(Margin(term, tuple(map(_key, keys)), moments.counts.astype(np.float64)))
+            margins.append(
+                Margin(term, tuple(map(joined_key, keys)), moments.counts.astype(np.float64))
+            )
         else:
             margins.append(Margin(term, None, _total(source, source.name(term[0]))))
             _warn_of_codes(Part(rows).column(term[0]), term[0])
@@ -86,10 +88,6 @@ def _warn_of_codes(column: pd.Series, name: str) -> None:
             f"{quoted(name)} holds numbers, so the weights meet its sum. If its {len(values)} "
             f"values are codes, pass categories={quoted(name)} to meet the count of each."
         )
-
-
-def _key(category: object) -> str:
-    return " | ".join(map(text, category)) if isinstance(category, tuple) else text(category)
 
 
 def from_totals(rows: pd.DataFrame, columns: object, totals: object) -> list[Margin]:
@@ -122,11 +120,13 @@ def _margin(term: Term, given: object) -> Margin:
         if len(term) > 1 or is_list(given):
             raise SurveyError(f'Give the counts of {name} by category, as in {{"North": 1200}}.')
         return Margin(term, None, np.array([real(f"The total of {name}", given)]))
-    categories = tuple(_key(key) for key, _ in given.items())
+    categories = tuple(joined_key(key) for key, _ in given.items())
     if len(set(categories)) < len(categories):
         twice = next(each for each in categories if categories.count(each) > 1)
         raise SurveyError(f"The category {quoted(twice)} of {name} has two totals. Give one.")
-    counts = [real(f"The count of {quoted(_key(key))} in {name}", n, 0) for key, n in given.items()]
+    counts = [
+        real(f"The count of {quoted(joined_key(key))} in {name}", n, 0) for key, n in given.items()
+    ]
     return Margin(term, categories, np.array(counts, np.float64))
 
 

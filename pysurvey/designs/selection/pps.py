@@ -13,7 +13,7 @@ from pysurvey.designs import samples
 from pysurvey.designs.selection.base import Selection
 from pysurvey.designs.selection.keys import Seed
 from pysurvey.designs.selection.pps_strata import PPSStratum, StoredSplit
-from pysurvey.designs.selection.pps_units import Ranking, Units
+from pysurvey.designs.selection.pps_units import Order, Ranking, Units, order_columns
 from pysurvey.designs.strata.counted import Strata
 from pysurvey.designs.strata.rule import Columns
 from pysurvey.errors import SurveyError, quoted, warn
@@ -35,14 +35,14 @@ class ProportionalToSize(Selection):
     kind = "proportional_to_size"
 
     method: str
-    by: str
+    by: str | None
     parts: tuple[PPSStratum, ...]
-    order: str | None = None
+    order: Order = None
     rank_column: str | None = None
 
     @property
     def reads(self) -> Reads:
-        return Reads(labels=() if self.order is None else (self.order,), numbers=(self.by,))
+        return Reads(labels=order_columns(self.order), numbers=order_columns(self.by))
 
     @cached_property
     def schemes(self) -> list[Scheme | None]:
@@ -148,7 +148,7 @@ class ProportionalToSize(Selection):
 
     def pictures(self, strata: Strata) -> list[Picture]:
         sizes, chances = [p.sizes for p in self.parts], [p.probabilities for p in self.parts]
-        return [Probabilities(self.by, strata.labels, sizes, chances)]
+        return [] if self.by is None else [Probabilities(self.by, strata.labels, sizes, chances)]
 
     def _probabilities(self, units: Units) -> Floats:
         probabilities = np.empty(len(units.ranks))

@@ -24,9 +24,16 @@ class Units(NamedTuple):
     tied: Bools
 
 
-def tie_order(part: Part, codes: Words, order: str | None) -> Ints:
-    """The rows by the column `order`, if there is one, and then by their codes."""
-    return np.lexsort([codes] if order is None else [codes, encode(part, order)[0]])
+Order = str | tuple[str, ...] | None
+
+
+def order_columns(order: Order) -> tuple[str, ...]:
+    return (order,) if isinstance(order, str) else order or ()
+
+
+def tie_order(part: Part, codes: Words, order: Order) -> Ints:
+    """The rows by the columns `order`, if there are any, and then by their codes."""
+    return np.lexsort([codes, *(encode(part, name)[0] for name in order_columns(order)[::-1])])
 
 
 def _is_renumbered(rows: pd.DataFrame) -> bool:
@@ -36,7 +43,7 @@ def _is_renumbered(rows: pd.DataFrame) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Ranking:
-    """Knows the size of every unit, in the column `by`.
+    """Knows the size of every unit, in the column `by`. With none, all sizes are 1.
 
     A size gives a unit's rank unless it is tied. A tie is settled by the whole frame, by the
     units that the strata keep, or by the column `rank_column` that a sample then carries.
@@ -44,8 +51,8 @@ class Ranking:
 
     strata: Strata
     parts: tuple[PPSStratum, ...]
-    by: str
-    order: str | None
+    by: str | None
+    order: Order
     rank_column: str | None
     ties_matter: bool
 
@@ -68,6 +75,8 @@ class Ranking:
         if self.id is not None and self._is_whole(part):
             return self.frame_units(part)
         groups = self._groups(self._places(part, rows))
+        if self.by is None:
+            return self._matched(part, None, groups)
         if samples.PROBABILITY in rows and not has_column(part.rows.columns, self.by):
             return self._matched(Part(rows), samples.PROBABILITY, groups, rounded=True)
         return self._matched(part, self.by, groups, rounded=samples.PROBABILITY in rows)
@@ -86,7 +95,12 @@ class Ranking:
             return self._settled(part, str(self.rank_column), units, stated.astype(np.int64))
         if self._is_whole(part):
             return self.frame_units(part)
-        return self._settled(part, self.id or self.by, units, self._kept_ranks(part, units))
+        return self._settled(
+            part,
+            self.id or self.by or str(part.rows.columns[0]),
+            units,
+            self._kept_ranks(part, units),
+        )
 
     def _is_whole(self, part: Part) -> bool:
         has_all = all(has_column(part.rows.columns, name) for name in self.strata.reads.names)
@@ -102,14 +116,19 @@ class Ranking:
             return lookup(Part(rows), samples.STRATUM, rule.labels)
         return rule.place(part)
 
-    def _matched(self, part: Part, name: str, groups: list[Ints], rounded: bool = False) -> Units:
+    def _matched(
+        self, part: Part, name: str | None, groups: list[Ints], rounded: bool = False
+    ) -> Units:
         """Ranks from the sizes, or from a sample's probabilities if it has lost its sizes.
 
         If they may be `rounded`, a value stands for the one that it agrees with, to its digits.
         """
-        given = numbers(part, name)
+        given = np.ones(len(part.rows)) if name is None else numbers(part, name)
+        name = name or str(part.rows.columns[0])
         ranks, tied = np.zeros(len(given), np.int64), np.zeros(len(given), bool)
-        known = [each.sizes if name == self.by else each.probabilities for each in self.parts]
+        known = [
+            each.sizes if self.by in (name, None) else each.probabilities for each in self.parts
+        ]
         for at, values in zip(groups, known, strict=True):
             ranks[at], tied[at] = match(values, given[at], 1e-7)
         if rounded and (ranks < 0).any():
@@ -157,15 +176,17 @@ class Ranking:
         return wrong
 
     def _settled(self, part: Part, name: str, units: Units, ranks: Ints) -> Units:
-        way_out = f"Keep the values of {quoted(name)} and {quoted(self.by)} as they were drawn."
+        kept = " and ".join(map(quoted, filter(None, (name, self.by))))
+        way_out = f"Keep the values of {kept} as they were drawn."
         refuse_rows(part, name, self._misfits(units, ranks), "not the design's", way_out)
         return Units(
             units.groups, np.where(units.tied, ranks, units.ranks), np.zeros_like(units.tied)
         )
 
     def _unsettled(self, part: Part, tied: Bools) -> SurveyError:
+        what = "chance" if self.by is None else quoted(self.by)
         return SurveyError(
-            f"Other units have the same {quoted(self.by)} as {part.row_name(int(tied.argmax()))}, "
+            f"Other units have the same {what} as {part.row_name(int(tied.argmax()))}, "
             "and their joint probabilities differ. Give the whole frame, or a sample with its "
             f"column {quoted(self.rank_column or self.id)}."
         )

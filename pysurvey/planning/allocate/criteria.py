@@ -99,6 +99,12 @@ class Allocator:
         )
         return Solution(self.filled(found.counts), found.gap, found.binds)
 
+    def checked(self, found: Solution) -> Solution:
+        """An allocation that was found from other sums, unless their rounding hid a miss."""
+        if meets(self.a * self.totals.scales[:, None], found.counts, self.box.sizes).all():
+            return found._replace(counts=self.filled(found.counts))
+        return self.solve()._replace(gap=None)
+
     def filled(self, counts: Ints) -> Ints:
         """With a target of n, that many units, also if the last ones gain nothing."""
         if self.request.target.kind != "n":
@@ -176,9 +182,8 @@ class Allocator:
         """Follow a rule's shares, as nearly as the bounds and whole numbers allow."""
         (sizes, lower, _, costs), (kind, value) = self.box, self.request.target
         is_equal = self.request.criterion == "equal"
-        shares: Floats = (
-            np.ones(len(sizes)) if is_equal else self.summary.sizes[self.summary.sampled] * 1.0
-        )
+        units = self.summary.sizes[self.summary.sampled].astype(np.float64)
+        shares: Floats = np.ones(len(sizes)) if is_equal else units
         if self.request.criterion == "power":
             shares = self._stratum_totals() ** real(
                 "power", 0.5 if self.request.power is None else self.request.power, 0, 1
@@ -257,7 +262,7 @@ class Allocator:
         needed = math.ceil(2 / self.rates[few].min() - 1e-9)
         return [
             f"Fewer than two answers are expected in {named(self.summary, few)}, and a standard "
-            f"error needs two. Use min_per_stratum={needed} or more, or be ready to collapse strata."
+            f"error needs two. Use min_per_stratum={needed}, or be ready to collapse strata."
         ]
 
     def _cautions(self, found: Solution) -> list[str]:

@@ -158,10 +158,10 @@ def _tally(
     values, noises = study.values(part)
 
     def pieces(group: Ints, codes: Ints) -> _Pieces:
-        noise = np.reshape(
-            [np.bincount(group, each, len(codes)) for each in noises], (-1, len(codes))
-        )
-        return _Pieces(codes, group_moments(group, len(codes), values), noise.T)
+        noise = np.zeros((len(codes), len(noises)))
+        for j, each in enumerate(noises):
+            noise[:, j] = np.bincount(group, each, len(codes))
+        return _Pieces(codes, group_moments(group, len(codes), values), noise)
 
     found = [pieces(strata, np.arange(count))]
     found += [pieces(*pd.factorize(each.place(part) * count + strata)) for each in domains]

@@ -108,7 +108,7 @@ class Totals:
             errors=errors[:count],
             best_errors=np.minimum(best, errors[:count]),
             limits=self.cvs,
-            binds=np.zeros(count, bool) if binds is None else binds.reshape(-1, count).any(axis=0),
+            binds=np.zeros(count, bool) if binds is None else binds[:count] | binds[-count:],
             margins=margins,
         )
 

@@ -20,6 +20,7 @@ from pysurvey.planning.study import Study
 from pysurvey.solvers.plans.problem import Classes
 
 MOST_CLASSES, _MOST_ENTRIES = 2_000_000, 12_000_000
+_FEWEST_CLASSES = 200  # That the sizes of a cell are rounded to.
 OPTIONS = ("costs", "response_rates")
 _SIGNS = np.array([1.0, -1.0])  # The best cost is the least, and the best rate the greatest.
 
@@ -34,8 +35,8 @@ class Table(NamedTuple):
     classes: Classes
 
     def rows(self, at: slice) -> "Table":
-        cells, keys, low, high = (each[at] for each in self[:4])
-        return Table(cells, keys, low, high, Classes(*(each[at] for each in self.classes)))
+        classes = Classes._make(each[at] for each in self.classes)
+        return Table(self.cells[at], self.keys[at], self.low[at], self.high[at], classes)
 
 
 @dataclass(frozen=True)
@@ -63,14 +64,14 @@ class Reader:
             # Small cells keep every value, and the others share the rest of the room.
             ascending = np.sort(sizes)
             room = (most - ascending.cumsum() + ascending) / np.arange(len(sizes), 0, -1)
-            most = max(int(room.max()), 200)
+            most = max(int(room.max()), _FEWEST_CLASSES)
             task, merge = partial(self._keys, most=most), partial(_joined, most=most)
             bits = np.array(
                 [each for _, each in source.reduce(task, merge, names, "Rounding the sizes")]
             )
         names += [*self.study.columns, *(name for each in self.domains for name in each.columns)]
-        task = partial(self._table, best=best, bits=bits)
-        table = source.reduce(task, _merged, list(dict.fromkeys(names)), "Summarising the cells")
+        tally = partial(self._table, best=best, bits=bits)
+        table = source.reduce(tally, _merged, list(dict.fromkeys(names)), "Summarising the cells")
         ends = np.searchsorted(table.cells, np.arange(len(sizes) + 1))
         return [table.rows(slice(*ends[c : c + 2])) for c in np.flatnonzero(sizes)], best
 
@@ -116,7 +117,7 @@ def _joined(found: list[list[tuple[Ints, int]]], most: int) -> list[tuple[Ints, 
 def _merged(tables: list[Table]) -> Table:
     if len(tables) == 1:
         return tables[0]
-    cells, keys, low, high = (np.concatenate([each[j] for each in tables]) for j in range(4))
+    cells, keys, low, high = map(np.concatenate, zip(*(each[:4] for each in tables), strict=True))
     counts, means, scatter, sums = map(
         np.concatenate, zip(*(each.classes for each in tables), strict=True)
     )

@@ -27,12 +27,10 @@ from pysurvey.planning.stratify.request import MOST_STRATA
 from pysurvey.planning.study import Study
 from pysurvey.planning.targets import too_little
 from pysurvey.progress import announce
-from pysurvey.solvers.allocation.box import meets
 from pysurvey.solvers.plans.problem import Cell, Problem, Terms
 from pysurvey.solvers.plans.solve import OutOfReach, Plan, TooLittle, solve
 
 MOST_LIMITS = 2000
-_WIDE_GAP = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,10 +68,7 @@ class Planner:
         announce("Checking the design on the frame")
         last, cautions = self._allocator(rule, parts)
         counts = np.concatenate([choice.counts for choice in found.choices])
-        gap: float | None = found.gap
-        if not meets(last.a * last.totals.scales[:, None], counts, last.box.sizes).all():
-            counts, gap = last.solve().counts, None  # The two sums differ by rounding.
-        solution = Solution(last.filled(counts), gap, found.binds[1:-1])
+        solution = last.checked(Solution(counts, found.gap, found.binds[1:-1]))
         design = last.design(
             solution, costed=self.costs is not None, convention=convention, cautions=cautions
         )
@@ -113,7 +108,7 @@ class Planner:
             domains=self.domains,
             averaged=self._averaged,
         )
-        box, cautions = bounds(summary, self.least, None, None, None, given.get("costs"))
+        box, cautions = bounds(summary, self.least, self.least, None, None, given.get("costs"))
         rates = answering(summary, given.get("response_rates"))
         return Allocator(summary, box, self.request._replace(method="search"), rates), cautions
 
@@ -128,8 +123,8 @@ class Planner:
     def _check_limits(self, totals: Totals) -> None:
         if (count := int((totals.scales > 0).sum())) > MOST_LIMITS:
             raise SurveyError(
-                f"These are {count:,} limits, and the most is {MOST_LIMITS:,}. Use fewer domains or "
-                "variables. For one CV in each of many domains, use stratify with within=."
+                f"These are {count:,} limits, and the most is {MOST_LIMITS:,}. Use fewer domains "
+                "or variables. For one CV in each of many domains, use stratify with within=."
             )
         (kind, value), units = self.request.target, int(totals.summary.sizes.sum())
         if kind == "n" and value > units:

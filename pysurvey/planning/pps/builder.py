@@ -10,12 +10,13 @@ from pysurvey.arrays import Floats, Ints
 from pysurvey.designs.pps import PPSDesign
 from pysurvey.designs.selection.pps import PHI_LIMIT, PURPOSE
 from pysurvey.designs.selection.pps_strata import PPSStratum, StoredSplit, rows_by_stratum, ties
-from pysurvey.designs.selection.pps_units import tie_order
+from pysurvey.designs.selection.pps_units import Order, order_columns, tie_order
 from pysurvey.errors import SurveyError, listing, plural, quoted, warn
 from pysurvey.frames.columns import Part, has_column, numbers, refuse_rows
 from pysurvey.frames.identity import unit_codes
 from pysurvey.frames.labels import Label, encode, is_list, per_label
-from pysurvey.frames.source import FrameLike, Source
+from pysurvey.frames.reads import Reads
+from pysurvey.frames.source import FrameLike, Names, Source
 from pysurvey.options import choice, positive, whole
 from pysurvey.planning.arguments import (
     PerLabel,
@@ -24,6 +25,7 @@ from pysurvey.planning.arguments import (
     sized,
 )
 from pysurvey.planning.pps.own_split import OwnSplit
+from pysurvey.planning.study import columns_of
 from pysurvey.progress import announce
 from pysurvey.solvers.pps.scheme import certain_count
 from pysurvey.solvers.pps.splitting import search
@@ -44,7 +46,7 @@ def pps(
     level: float | None = None,
     split: Iterable[object] | None = None,
     within: str | None = None,
-    order: str | None = None,
+    order: Names | None = None,
     study: str | None = None,
     id: str | None = None,
 ) -> PPSDesign:
@@ -56,7 +58,8 @@ def pps(
     Parameters
     ----------
     frame, by
-        The frame and its column of positive sizes, or the sizes alone.
+        The frame and its column of positive sizes, or the sizes alone. With no size, a systematic
+        sample has equal probabilities.
     n
         The sample size. With `within` it means the same as `per_stratum`.
     per_stratum
@@ -74,7 +77,8 @@ def pps(
     within
         A column of stratum labels. Each stratum is sampled on its own.
     order
-        The column by which a systematic sample runs through the frame. The default is the size.
+        The columns by which a systematic sample runs through the frame. The default is the size,
+        or with no size the order of the rows.
     study
         A column for which to report the exact CV and the efficiency.
     id
@@ -99,16 +103,22 @@ def pps(
     array([0.2, 0.2, 0.4, 0.6, 0.6])
     >>> print(f"{design.largest_phi:.4f}")
     0.8565
+    >>> ps.pps(firms, n=200, order=["region", "turnover"]).draw(firms, rng=1)["weight"].unique()
+    array([100.])
     """
     name, wanted = _size_option(n, per_stratum, within)
     method = _method(method, level, split, order)
     level = None if level is None else positive("level", level, 1)
     source = sized(frame, by, id)
-    within, order, study = (None if c is None else source.name(c) for c in (within, order, study))
-    reads = size_columns(source, by, id, None)._replace(labels=tuple(filter(None, (within, order))))
-    by, id = reads.numbers[0], reads.id
+    within, study = (None if c is None else source.name(c) for c in (within, study))
+    sorting = columns_of(source, "order", order)
+    order = sorting[0] if len(sorting) == 1 else sorting or None
+    reads = _reads(source, by, id, method, sorting)._replace(
+        labels=(*order_columns(within), *sorting)
+    )
+    by, id = next(iter(reads.numbers), None), reads.id
     part = source.whole(PURPOSE)
-    sizes = _sizes(part, by)
+    sizes = np.ones(len(part.rows)) if by is None else _sizes(part, by)
     strata, labels = encode(part, within) if within else (np.zeros(len(sizes), np.int64), (1,))
     places = [f"stratum {quoted(label)}" if within else "the frame" for label in labels]
     counts = _sample_sizes(name, wanted, labels, np.bincount(strata), places, within)
@@ -118,7 +128,8 @@ def pps(
     ranked, parts = zip(
         *(_ranked(sizes, *each, order) for each in zip(groups, counts, strict=True)), strict=True
     )
-    _refuse_negligible(part, by, ranked, parts)
+    if by is not None:
+        _refuse_negligible(part, by, ranked, parts)
     if method == "splitting":
         own = None if split is None else OwnSplit.read(split, part, sizes)
         parts = _with_splits(parts, ranked, places, level, own)
@@ -143,6 +154,25 @@ def pps(
 
 
 Parts = tuple[PPSStratum, ...]
+
+
+def _reads(
+    source: Source, by: str | None, id: str | None, method: str, order: tuple[str, ...]
+) -> Reads:
+    """A frame of one column holds sizes. In any other, a systematic sample may have none."""
+    if by is not None or len(source.columns) == 1:
+        return size_columns(source, by, id, None)
+    if method != "systematic":
+        raise SurveyError(
+            f"Name the column of sizes: by= one of {listing(map(quoted, source.columns))}. For a "
+            'systematic sample with equal probabilities, give order= or method="systematic".'
+        )
+    if id is not None and not order:
+        raise SurveyError(
+            "With id=, the order of the rows does not count. Name the column to sort by with "
+            "order=, which may be the id."
+        )
+    return Reads(source.id_column(id))
 
 
 def _size_option(n: object, per_stratum: object, within: str | None) -> tuple[str, object]:
@@ -206,15 +236,17 @@ def _sample_sizes(
     return counts
 
 
-def _target(counts: list[int], by: str, within: str | None) -> str:
+def _target(counts: list[int], by: str | None, within: str | None) -> str:
     size = f"n = {sum(counts):,}"
     if within is not None:
         size = f"n = {counts[0]:,}" if len(set(counts)) == 1 else "the n given"
         size += f" in each stratum of {quoted(within)}"
-    return f"{size}, in proportion to {quoted(by)}"
+    return size + (
+        ", with equal probabilities" if by is None else f", in proportion to {quoted(by)}"
+    )
 
 
-def _ranked(sizes: Floats, rows: Ints, n: int, order: str | None) -> tuple[Ints, PPSStratum]:
+def _ranked(sizes: Floats, rows: Ints, n: int, order: Order) -> tuple[Ints, PPSStratum]:
     """A stratum's rows by rank, and the stratum. The `rows` come in the order that settles ties."""
     ascending = np.argsort(sizes[rows], kind="stable")
     certain = certain_count(sizes[rows[ascending]], n)

@@ -24,9 +24,11 @@ from pysurvey.planning.arguments import (
 )
 from pysurvey.planning.stratify.domains import make_design, solve_domains
 from pysurvey.planning.stratify.request import AllocationRule, CutCriterion, Options, Request
+from pysurvey.planning.study import models_of
 from pysurvey.solvers.cuts.methods import Method
 
 _WITH_STUDY = ("strata", "cv", "n", "convention", "min_per_stratum", "min_size", "time_limit")
+_IN_PLAN = ("within", "certain", "budget", "response_rates", "costs", "model")
 
 
 @overload
@@ -148,6 +150,7 @@ def stratify(
 
     See Also
     --------
+    plan : Strata in many cells, under limits overall and by domain.
     allocate : Share a sample among strata that you have.
     compare : All methods side by side.
 
@@ -189,6 +192,8 @@ def stratify(
         restarts=restarts,
         time_limit=time_limit,
     )
+    if isinstance(within, list | tuple) and len(within) > 1:
+        raise SurveyError("within= takes one column here. To cross several into cells, use plan.")
     source = sized(frame, by, id)
     reads = size_columns(source, by, id, within)
     if study is not None:
@@ -233,7 +238,12 @@ def _for_study_variables(
         if field.name not in _WITH_STUDY and not is_default:
             unusable.append(field.name)
     if unusable:
-        raise SurveyError(f"{unusable[0]}= cannot be combined with study=. Leave one of them out.")
+        way_out = " Or use plan, which takes both." * (unusable[0] in _IN_PLAN)
+        raise SurveyError(
+            f"{unusable[0]}= cannot be combined with study=. Leave one of them out.{way_out}"
+        )
+    if isinstance(study, Mapping) and models_of(study):
+        raise SurveyError("study= holds models. Give one as model=, or use plan for several.")
     refuse_values(study, "study")
     names = [study] if isinstance(study, str) else list(study)
     if not names:

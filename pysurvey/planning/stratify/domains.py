@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pysurvey.cores import on_all
 from pysurvey.designs.boundaries import Assumptions, BoundaryDesign, DomainDesign
 from pysurvey.designs.strata.cuts import Histogram
 from pysurvey.errors import SurveyError, listing, plural, quoted
@@ -15,7 +16,6 @@ from pysurvey.frames.labels import Label, per_label
 from pysurvey.frames.reads import Reads
 from pysurvey.frames.sizes import Sizes
 from pysurvey.planning.stratify.request import Request
-from pysurvey.progress import announce
 from pysurvey.report.wording import exact
 from pysurvey.solvers.cuts import methods
 from pysurvey.solvers.cuts.methods import Controls
@@ -51,7 +51,8 @@ def requests_by_domain(request: Request, labels: list[Label | None]) -> list[Req
         elif given is not None and name != "boundaries":
             raise SurveyError(
                 f"{name}={given} could be for each domain or for all together. "
-                f"Give a value for each by its label ({listing(map(quoted, labels))}), or give cv=."
+                f"Give a value for each by its label ({listing(map(quoted, labels))}), or give "
+                "cv=. To share one total among them, use plan."
             )
     return [replace(request, **{k: v[d] for k, v in columns.items()}) for d in range(len(labels))]
 
@@ -70,17 +71,23 @@ def naming(label: Label | None) -> Iterator[None]:
 def solve_domains(
     tables: Mapping[Label | None, Sizes], request: Request, by: str
 ) -> dict[Label | None, DomainSolution]:
-    started, solved = time.monotonic(), {}
-    requests = requests_by_domain(request, list(tables))
-    for (label, table), own in zip(tables.items(), requests, strict=True):
-        announce("Finding the strata" + ("" if label is None else f" of domain {quoted(label)}"))
+    started, tasks = time.monotonic(), []
+    for (label, table), own in zip(
+        tables.items(), requests_by_domain(request, list(tables)), strict=True
+    ):
         with naming(label):
             summary = summarize(table.values, table.counts, table.certain_values, own.size_model)
-            problem, controls = checked_problem(own, summary, by), own.controls(started)
-            solved[label] = DomainSolution(
-                own, problem, solve(own, problem, controls), table.certain
+            tasks.append((label, own, checked_problem(own, summary, by), own.controls(started)))
+
+    def solved(task: tuple[Label | None, Request, Problem, Controls]) -> DomainSolution:
+        label, own, problem, controls = task
+        with naming(label):
+            return DomainSolution(
+                own, problem, solve(own, problem, controls), tables[label].certain
             )
-    return solved
+
+    stage = "Finding the strata" + " of each domain" * (len(tasks) > 1)
+    return dict(zip(tables, on_all(solved, tasks, stage), strict=True))
 
 
 def checked_problem(request: Request, summary: Summary, by: str) -> Problem:

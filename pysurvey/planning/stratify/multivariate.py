@@ -19,20 +19,20 @@ from pysurvey.frames.reads import Reads
 from pysurvey.frames.rounding import coarse, joined_keys, size_keys
 from pysurvey.frames.source import Source
 from pysurvey.options import choice, conventions, whole
-from pysurvey.planning.allocate.bounds import bounds
-from pysurvey.planning.allocate.criteria import Allocator, Request, Solution, check_regular
+from pysurvey.planning.allocate.bounds import bounds, check_target
+from pysurvey.planning.allocate.criteria import Allocator, Solution, check_regular
 from pysurvey.planning.allocate.request import checked_request
 from pysurvey.planning.allocate.summary import Summary
 from pysurvey.planning.stratify.request import MOST_STRATA, CutCriterion
 from pysurvey.planning.stratify.request import Request as StratifyRequest
 from pysurvey.planning.study import columns_of
 from pysurvey.planning.targets import Limits, checked_target
-from pysurvey.solvers.allocation.box import meets
 from pysurvey.solvers.allocation.neyman import variance
 from pysurvey.solvers.cuts import multivariate
 from pysurvey.solvers.cuts.problem import roundest
 from pysurvey.solvers.cuts.ranges import Ranges
 from pysurvey.solvers.effort import CANDIDATE_STEPS, Effort
+from pysurvey.solvers.plans.problem import Cell, Classes, Problem, Terms, lowest_edges
 
 MOST_VARIABLES = 30
 _MOST_CLASSES, _MOST_ENTRIES = 100_000, 2_000_000
@@ -44,6 +44,10 @@ class _Classes(NamedTuple):
     low: Floats
     high: Floats
     moments: Moments
+
+    @property
+    def is_exact(self) -> bool:
+        return bool((self.low == self.high).all())
 
 
 def stratify_several(
@@ -76,20 +80,28 @@ def stratify_several(
             f"{plural(least, 'unit')} each. Use n >= {strata * least}, or fewer strata."
         )
 
-    def allocator(edges: Ints, asked: Request = request) -> Allocator:
+    def allocator(edges: Ints) -> Allocator:
+        effort = (
+            request.effort if request.effort.left() > CANDIDATE_STEPS else Effort(CANDIDATE_STEPS)
+        )
+        asked = request._replace(method="search", effort=effort)
         summary = _summary(classes, edges, by, study, ddof)
         return Allocator(summary, bounds(summary, least, None, None, None, None)[0], asked)
 
     uncut = allocator(np.array([0, len(classes.low)]))
-    sizes = {"strata": strata, "ddof": ddof, "min_sample": least, "min_size": smallest}
-    ranges = _ranges(classes, uncut, sizes)
-    if (start := ranges.lowest_edges()) is None:
+    uncut.request = request
+    counts = classes.moments.counts
+    if (start := lowest_edges(counts, strata, smallest)) is None:
         raise SurveyError(
             f"{quoted(by)} cannot be cut into {plural(strata, 'stratum', 'strata')} of at least "
-            f"{plural(smallest, 'unit')}: it has {plural(int(ranges.below[-1]), 'unit')} with "
+            f"{plural(smallest, 'unit')}: it has {plural(int(counts.sum()), 'unit')} with "
             f"{plural(len(classes.low), 'distinct value')}. Use fewer strata, or a lower min_size."
         )
-    last, found = _searched(ranges, start, request, allocator)
+    terms = Terms(strata, True, least, smallest, ddof, 1.0, 1.0)
+    if request.target.kind == "n":
+        last, found = _least_determinant(classes, uncut, terms, start, allocator)
+    else:
+        last, found = _least_size(classes, uncut, terms, allocator)
     assert isinstance(last.summary.placement, BoundaryDesign)
     design = last.design(found, costed=False, convention=convention, cautions=[])
     design = replace(
@@ -102,47 +114,59 @@ def stratify_several(
     return design
 
 
-def _searched(
-    ranges: Ranges, start: Ints, request: Request, allocator: Callable[[Ints, Request], Allocator]
+def _least_determinant(
+    classes: _Classes,
+    uncut: Allocator,
+    terms: Terms,
+    start: Ints,
+    allocator: Callable[[Ints], Allocator],
 ) -> tuple[Allocator, Solution]:
-    """Find the cuts, and allocate again from the strata's own moments."""
-    if request.target.kind == "n":
-        best, proven = multivariate.least_determinant(
-            ranges, start, int(request.target.value), request.effort
-        )
-    else:
-        best, fewest = multivariate.least_size(ranges, start, request.effort)
-    effort = Effort(max(request.effort.left(), CANDIDATE_STEPS))
-    last = allocator(best.edges, request._replace(method="search", effort=effort))
-    found = last.solve()
-    if request.target.kind == "n":
-        proven |= found.log_determinant == -math.inf
-        return last, found._replace(gap=found.gap if proven else None)
-    scaled = last.scaled_to_limits()
-    if best.n <= found.counts.sum() and meets(scaled, best.counts, last.box.sizes).all():
-        found = found._replace(counts=best.counts)
-    return last, found._replace(gap=max(int(found.counts.sum()) / fewest - 1, 0.0))
-
-
-def _ranges(classes: _Classes, uncut: Allocator, sizes: dict[str, int]) -> Ranges:
-    """Scale each variable so that its limit is a variance of 1, or else by its spread."""
-    variances = uncut.a[:, 0]
-    if uncut.request.target.kind == "n":
-        check_regular(uncut.summary.matrices, uncut.summary.study)
-        scales = np.sqrt(1 / variances)
-        first, second = np.indices((len(scales), len(scales))).reshape(2, -1)
-    else:
-        scales = np.sqrt(uncut.scaled_to_limits()[:, 0] / np.where(variances > 0, variances, 1))
-        first = second = np.arange(len(scales))
-    counts, means, scatter = classes.moments
-    return Ranges(
+    """Find the cuts, with each variable scaled by its spread, and allocate again on them."""
+    request, (counts, means, scatter) = uncut.request, classes.moments
+    check_target(uncut.summary, uncut.bounds, request.target)
+    check_regular(uncut.summary.matrices, uncut.summary.study)
+    scales = np.sqrt(1 / uncut.a[:, 0])
+    first, second = np.indices((len(scales), len(scales))).reshape(2, -1)
+    ranges = Ranges(
         counts=counts,
         means=(means[:, :-1] - means[len(means) // 2, :-1]) * scales,
         scatter=scatter[:, first, second] * scales[first] * scales[second],
         pairs=(first, second),
-        exact=bool((classes.low == classes.high).all()),
-        **sizes,
+        exact=classes.is_exact,
+        strata=terms.strata,
+        ddof=terms.ddof,
+        min_sample=terms.least,
+        min_size=terms.min_size,
     )
+    best, proven = multivariate.least_determinant(
+        ranges, start, int(request.target.value), request.effort
+    )
+    last = allocator(best.edges)
+    found = last.solve()
+    proven |= found.log_determinant == -math.inf
+    return last, found._replace(gap=found.gap if proven else None)
+
+
+def _least_size(
+    classes: _Classes, uncut: Allocator, terms: Terms, allocator: Callable[[Ints], Allocator]
+) -> tuple[Allocator, Solution]:
+    """A plan of one cell, with just so many strata."""
+    from scipy import sparse
+
+    from pysurvey.solvers.plans.solve import solve
+
+    (counts, means, scatter), scales = classes.moments, uncut.totals.scales
+    own = np.diagonal(scatter, axis1=1, axis2=2)[:, :-1].copy()
+    cell = Cell(
+        Classes(counts, means[:, :-1].copy(), own, np.zeros((len(counts), len(scales) + 2))),
+        terms,
+        classes.is_exact,
+    )
+    problem = Problem([cell], sparse.csr_array(np.vstack([0 * scales, np.diag(scales)])))
+    plan = solve(problem, np.r_[False, scales > 0], None, uncut.request.effort, savings=False)
+    edges, sample = plan.choices[0]
+    last = allocator(np.array(edges))
+    return last, last.checked(Solution(np.array(sample), plan.gap, plan.binds[1:]))
 
 
 def _summary(classes: _Classes, edges: Ints, by: str, study: tuple[str, ...], ddof: int) -> Summary:

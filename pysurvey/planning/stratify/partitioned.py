@@ -2,11 +2,13 @@
 
 import time
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from pysurvey.arrays import Bools
+from pysurvey.cores import on_all
 from pysurvey.errors import SurveyError, quoted
 from pysurvey.frames import identity
 from pysurvey.frames.labels import Label, in_order, positions, text
@@ -154,10 +156,11 @@ def solve_partitioned(
 
     active, passes = domains, 1
     while active:
-        most_values, splits = MOST_VALUES // len(active), {}
-        for key, domain in active.items():
-            with naming(domain.label):
-                splits[key] = domain.advance(passes, most_values)
+        most_values = MOST_VALUES // len(active)
+        advance = partial(_advanced, passes=passes, most_values=most_values)
+        splits = dict(
+            zip(active, on_all(advance, list(active.values()), "Finding the strata"), strict=True)
+        )
         active = {key: domains[key] for key, split in splits.items() if split.any()}
         refinements = {
             key: domain.refinement(splits[key], most_values, MOST_NEW_CLASSES // len(active))
@@ -168,6 +171,11 @@ def solve_partitioned(
         passes += 1
     solved = {domain.label: domain.solved for domain in domains.values() if domain.solved}
     return solved, identity.fingerprint([first.digest])
+
+
+def _advanced(domain: _Domain, passes: int, most_values: int) -> Bools:
+    with naming(domain.label):
+        return domain.advance(passes, most_values)
 
 
 def _in_frame_order(

@@ -1,7 +1,7 @@
 """Check the options of `stratify`, and turn them into a problem and its controls."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal, TypedDict, get_args
 
@@ -216,8 +216,13 @@ def _count(value: object) -> object:
 
 
 def _per_stratum(name: str, given: object, strata: int, most: float) -> Floats:
+    if isinstance(given, str | Mapping):
+        raise SurveyError(
+            f"{name}= takes one number here, or a list with one for each sampled stratum. "
+            "To take them by cell or from a column, use plan."
+        )
     values = [positive(name, value, most) for value in as_list(given)]
-    if len(values) not in (1, strata) or isinstance(given, dict):
+    if len(values) not in (1, strata):
         raise SurveyError(
             f"{name}= has {len(values)} values for {plural(strata, 'stratum', 'strata')}. "
             "Give one, or a list with one for each sampled stratum, from the smallest units up."

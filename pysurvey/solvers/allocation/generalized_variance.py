@@ -74,7 +74,7 @@ def aoyama_shares(matrices: Floats, costs: Floats) -> Floats:
     return shares
 
 
-def value(matrices: Floats, counts: Ints | Floats, sizes: Ints) -> Floats:
+def value(matrices: Floats, counts: Ints | Floats, sizes: Ints | Floats) -> Floats:
     """log det V of one or many allocations; minus infinity where V is singular."""
     v = covariance(matrices, neyman.shortfall(counts, sizes))
     logs = log_determinant(v)

@@ -67,7 +67,7 @@ def for_budget(
     upper: Ints,
     costs: Floats,
     budget: float,
-    sizes: Ints | None = None,
+    sizes: Ints | Floats | None = None,
     depth: float = 1.0,
 ) -> Allocation:
     """The least V with sum c_h n_h <= budget. With no `sizes`, V is sum a_h / n_h.
@@ -81,7 +81,12 @@ def for_budget(
 
 
 def for_variance(
-    a: Floats, lower: Ints, upper: Ints, costs: Floats, limit: float, sizes: Ints | None = None
+    a: Floats,
+    lower: Ints,
+    upper: Ints,
+    costs: Floats,
+    limit: float,
+    sizes: Ints | Floats | None = None,
 ) -> Allocation:
     """The least sum c_h n_h with V <= limit. With no `sizes`, V is sum a_h / n_h."""
     grain = cost_grain(costs)
@@ -99,7 +104,7 @@ def real_for_budget(
     return problem.real(problem.scale_for_budget(budget))
 
 
-def variance(a: Floats, counts: Ints | Floats, sizes: Ints | None = None) -> float:
+def variance(a: Floats, counts: Ints | Floats, sizes: Ints | Floats | None = None) -> float:
     """V, computed so that a stratum that is taken whole adds exactly nothing."""
     return float(a @ shortfall(counts, sizes))
 
@@ -133,7 +138,7 @@ class _Problem:
     costs: Floats
     lower: Ints | Floats
     upper: Ints | Floats
-    sizes: Ints | None = None
+    sizes: Ints | Floats | None = None
 
     @cached_property
     def shares(self) -> Floats:

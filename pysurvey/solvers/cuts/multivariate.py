@@ -1,4 +1,4 @@
-"""Search the cuts of a size measure for several study variables (Aoyama's sections 3 and 4).
+"""Search the cuts of a size measure for the least determinant (Aoyama's sections 3 and 4).
 
 Shortest paths under changing prices find the regions worth a look. A local search with a fixed
 seed then moves cuts and whole numbers n_h together. Small problems are listed in full instead.
@@ -16,12 +16,11 @@ from pysurvey.progress import announce
 from pysurvey.solvers.allocation import generalized_variance, neyman
 from pysurvey.solvers.allocation.box import Box
 from pysurvey.solvers.allocation.neyman import at_prices
-from pysurvey.solvers.cuts.ranges import Paths, Ranges, least_priced_cost, summed
+from pysurvey.solvers.cuts.ranges import Paths, Ranges, summed
 from pysurvey.solvers.effort import Effort
 
 _GRID = 300
 _MOST_LISTED = 20_000_000  # Covariances, over all designs.
-_LIMIT = 1 + neyman.ROUNDING / 2
 Score = Callable[[Floats], Floats]
 
 
@@ -32,10 +31,6 @@ class Candidate(NamedTuple):
     edges: Ints
     counts: Ints
     prices: Floats
-
-    @property
-    def n(self) -> int:
-        return int(self.counts.sum())
 
 
 def least_determinant(
@@ -65,11 +60,11 @@ def least_determinant(
     if listed := _listed(ranges, n, score):
         return listed, ranges.is_accurate(n, ranges.covariances(listed.edges, listed.counts))
     grid = ranges.grid(min(_GRID, ranges.most_points), start)
-    paths, candidates = Paths(ranges, grid, grid), {}
+    paths, candidates = Paths(ranges, grid), {}
     for prices in (np.eye(width).ravel(), *(np.diag(row).ravel() for row in np.eye(width)[:8])):
         candidate = settled(start, prices)._replace(prices=prices)
         for factor in (1, 1, 1, 1, 0.5, 2):
-            edges = paths.cheapest(factor * _per_unit(ranges, candidate), effort)[0]
+            edges = paths.cheapest(factor * _per_unit(ranges, candidate), effort)
             candidate = candidates[tuple(edges)] = settled(edges, candidate.prices)
         if effort.is_spent():
             break
@@ -79,54 +74,10 @@ def least_determinant(
     ):
         for _ in range(2):
             candidate = search.improved(
-                candidate._replace(prices=tangent(candidate.edges, candidate.counts)), n, 0.0
+                candidate._replace(prices=tangent(candidate.edges, candidate.counts)), n
             )
         best.append(candidate)
     return min(best, key=lambda candidate: candidate.score), False
-
-
-def least_size(ranges: Ranges, start: Ints, effort: Effort) -> tuple[Candidate, int]:
-    """The smallest sample found that keeps each variance within 1, and a lower bound on its n."""
-    from pysurvey.solvers.allocation.bethel import least_cost
-
-    def score(variances: Floats) -> Floats:
-        return variances.max(axis=-1)
-
-    def settled(edges: Ints, prices: Floats) -> Candidate:
-        counts = least_cost(ranges.of(edges)[1].T, _box(ranges, edges), Effort(0)).counts
-        return Candidate(float(score(ranges.covariances(edges, counts))), edges, counts, prices)
-
-    def order(candidate: Candidate) -> tuple[int, float]:
-        return candidate.n, candidate.score
-
-    def shrunk(candidate: Candidate) -> Candidate:
-        while candidate.n > fewest:
-            found = search.improved(candidate._replace(score=math.inf), candidate.n - 1, 1.0)
-            if found.score > _LIMIT:
-                break
-            candidate = min(found, settled(found.edges, found.prices), key=order)
-        return candidate
-
-    search, fewest = _Local(ranges, score, effort), ranges.strata * ranges.min_sample
-    market = _Market(ranges)
-    best = settled(start, market.prices)
-    for _ in range(2):  # The second grid is dense about the best cuts.
-        found = market.settle(best.edges, effort)
-        candidates = sorted((settled(edges, market.prices) for edges in found), key=order)
-        best = min([best, *map(shrunk, _diverse(ranges, candidates))], key=order)
-    while listed := best.n > fewest and _listed(ranges, best.n - 1, score):
-        if listed.score > _LIMIT:
-            fewest = best.n if ranges.is_accurate(best.n, 1.0) else fewest
-            break
-        best = listed._replace(prices=best.prices)
-    tied = _listed(ranges, best.n, score) or search.improved(best, best.n, 1.0)
-    best = min(best, tied, key=order)
-    if best.n > fewest and ranges.is_accurate(best.n, 1.0):
-        announce("Choosing cuts: bounding the least sample size")
-        offset = market.prices.sum() * (1 + 1e-8) + 1e-8 * best.n
-        bound = least_priced_cost(ranges, market.prices, best.edges, best.n - 0.999 + offset)
-        fewest = max(fewest, math.ceil(bound - offset))
-    return best, min(fewest, best.n)
 
 
 def _box(ranges: Ranges, edges: Ints) -> Box:
@@ -177,36 +128,6 @@ def _listed(ranges: Ranges, n: int, score: Score) -> Candidate | None:
     return Candidate(float(every[at]), edges[rows[at]], allocations[columns[at]], np.empty(0))
 
 
-class _Market:
-    """Prices for the variances that give the highest lower bound on n, by cutting planes."""
-
-    def __init__(self, ranges: Ranges) -> None:
-        self.ranges, width = ranges, ranges.scatter.shape[1]
-        self.sizes, self.variances = [float(ranges.below[-1])], [np.zeros(width)]  # A census.
-        self.prices = np.full(width, math.sqrt(ranges.below[-1]) / width)
-
-    def settle(self, about: Ints, effort: Effort) -> list[Ints]:
-        """Adjust the prices on a grid of cuts. Returns the edges of the last paths."""
-        from scipy.optimize import linprog
-
-        grid = self.ranges.grid(min(_GRID, self.ranges.most_points), about)
-        paths, found = Paths(self.ranges, grid, grid), []
-        prices, bound = self.prices, -math.inf
-        for _ in range(80):
-            edges, counts, cost = paths.cheapest(prices, effort)
-            if cost - prices.sum() > bound:
-                self.prices, bound = prices, cost - prices.sum()
-            found.append(tuple(edges))
-            self.sizes.append(counts.sum())
-            self.variances.append(np.minimum(self.ranges.covariances(edges, counts), 1e9))
-            rows = np.transpose(self.variances)
-            mix = linprog(self.sizes, rows, np.ones(len(rows)), np.ones((1, rows.shape[1])), [1])
-            if not mix.success or mix.fun - bound < 0.01 + 1e-6 * bound or effort.is_spent():
-                break
-            prices = 0.4 * self.prices + 0.6 * np.maximum(-mix.ineqlin.marginals, 0)
-        return [np.array(edges) for edges in list(dict.fromkeys(reversed(found)))[:8]]
-
-
 class _Local:
     """Try many nearby designs at once, and move to the best, until none is better."""
 
@@ -215,8 +136,8 @@ class _Local:
         self.random = np.random.RandomState(0)  # NumPy freezes this stream.
         self.tries = int(np.clip(200_000 // (ranges.strata * ranges.scatter.shape[1]), 50, 800))
 
-    def improved(self, candidate: Candidate, n: int, unrest: float) -> Candidate:
-        """A design of at most n units. With `unrest`, the prices move too."""
+    def improved(self, candidate: Candidate, n: int) -> Candidate:
+        """A design of at most n units."""
         idle = 0
         for _ in range(150):
             if idle > 4 + self.ranges.strata or self.effort.is_spent():
@@ -225,9 +146,7 @@ class _Local:
             edges = self._near(candidate.edges)
             sizes, entries = self.ranges.of(edges)
             self.effort.charge(20 * sizes.size + 7 * entries.size)
-            prices = candidate.prices + 1e-3 * unrest * candidate.prices.max() + 1e-100 * unrest
-            prices = prices * np.exp(unrest * self._noise(len(edges), len(prices), 1e-3, 2))
-            a = np.maximum(np.einsum("bhf,bf->bh", entries, prices), 0)
+            a = np.maximum(entries @ candidate.prices, 0)
             counts = self._allocations(
                 a * np.exp(self._noise(len(a), a.shape[1], 1e-4, 10 / (n + 10))), sizes, n
             )
@@ -235,7 +154,7 @@ class _Local:
             at = scores.argmin()
             idle = 0 if scores[at] < candidate.score - 1e-6 else idle + 1
             if scores[at] < candidate.score:
-                candidate = Candidate(float(scores[at]), edges[at], counts[at], prices[at])
+                candidate = Candidate(float(scores[at]), edges[at], counts[at], candidate.prices)
         return candidate
 
     def _noise(self, rows: int, columns: int, least: float, most: float) -> Floats:

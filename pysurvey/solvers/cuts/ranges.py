@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pysurvey.arrays import Floats, Ints
-from pysurvey.solvers.allocation.neyman import at_prices
+from pysurvey.solvers.allocation.neyman import at_prices, shortfall
 from pysurvey.solvers.effort import Effort
-from pysurvey.solvers.shortest_path import reach, shortest_path
+from pysurvey.solvers.shortest_path import shortest_path
 
 _TABLE_ENTRIES = 4_000_000
 
@@ -77,15 +77,6 @@ class Ranges:
         """The rows of `edges` whose strata are all large enough."""
         return edges[(np.diff(self.below[edges], axis=1) >= self.min_size).all(axis=1)]
 
-    def lowest_edges(self) -> Ints | None:
-        """Each stratum as small as it may be, if there is any way to cut at all."""
-        edges = [0]
-        for _ in range(self.strata):
-            edges.append(int(np.searchsorted(self.below, self.below[edges[-1]] + self.min_size)))
-            if edges[-1] == len(self.below):
-                return None
-        return np.array([*edges[:-1], len(self.counts)])
-
     @property
     def most_points(self) -> int:
         return int(np.clip(np.sqrt(_TABLE_ENTRIES / self.scatter.shape[1]), 40, 900))
@@ -110,57 +101,17 @@ def summed(sizes: Ints, entries: Floats, counts: Ints) -> Floats:
 
 
 class Paths:
-    """Designs whose cuts each lie in a cell, `low` to `high`. The outer cells are the two ends.
+    """The designs that cut at some of these `points`, of which the outer ones are the two ends."""
 
-    Only the classes that a stratum is sure to hold are counted. More units never cost less, so the
-    cost of a path is exact if its cells are single cuts, and a lower bound otherwise.
-    """
+    def __init__(self, ranges: Ranges, points: Ints) -> None:
+        self.ranges, self.points, below = ranges, points, ranges.below[points]
+        self.arcs = np.nonzero(below - below[:, None] >= ranges.min_size)
+        self.sizes, self.entries = ranges.between(points[self.arcs[0]], points[self.arcs[1]])
 
-    def __init__(self, ranges: Ranges, low: Ints, high: Ints) -> None:
-        self.ranges, self.low = ranges, low
-        widest = ranges.below[high] - ranges.below[low][:, None]
-        self.arcs = np.nonzero(np.triu(widest >= ranges.min_size))
-        self.sizes, self.entries = ranges.between(high[self.arcs[0]], low[self.arcs[1]])
-
-    def _costs(self, prices: Floats) -> tuple[Floats, Ints]:
-        a, least = np.maximum(self.entries @ prices, 0), self.ranges.min_sample
-        counts = at_prices(a, 1.0, least, np.maximum(self.sizes, least))
-        left = np.maximum(self.sizes - counts, 0) / np.maximum(self.sizes, 1)
-        costs, samples = np.full((2, len(self.low), len(self.low)), np.inf)
-        costs[self.arcs], samples[self.arcs] = a * left / counts + counts, counts
-        return costs, samples
-
-    def cheapest(self, prices: Floats, effort: Effort) -> tuple[Ints, Ints, float]:
-        """The edges, allocation and cost of the shortest path."""
-        costs, samples = self._costs(prices)
+    def cheapest(self, prices: Floats, effort: Effort) -> Ints:
+        """The edges of the shortest path."""
+        a, costs = np.maximum(self.entries @ prices, 0), np.full((len(self.points),) * 2, np.inf)
+        counts = at_prices(a, 1.0, self.ranges.min_sample, self.sizes)
+        costs[self.arcs] = a * shortfall(counts, self.sizes) + counts
         effort.charge((self.entries.size + self.ranges.strata * costs.size) / 3)
-        cells, cost = shortest_path([costs] * self.ranges.strata)
-        return self.low[cells], samples[cells[:-1], cells[1:]].astype(np.int64), cost
-
-    def through(self, prices: Floats) -> Floats:
-        """The least cost of a path through each cell."""
-        costs, strata = self._costs(prices)[0], self.ranges.strata
-        forward, backward = reach([costs] * strata, 0), reach([costs.T] * strata, -1)
-        return (np.array(forward) + np.array(backward[::-1])).min(axis=0)
-
-
-def least_priced_cost(ranges: Ranges, prices: Floats, about: Ints, goal: float) -> float:
-    """A lower bound on the cost of every design, however it cuts the values, or else `goal`.
-
-    Cells through which every path costs more than the goal are dropped, and the others halved.
-    """
-    classes, inside = len(ranges.counts), int(not ranges.exact)
-    points = ranges.grid(ranges.most_points // 3, about)
-    low, high = np.maximum(points[:-1], 1 - inside), points[1:] - 1 + inside
-    low, high = low[low <= high], high[low <= high]
-    while True:
-        costs = Paths(ranges, np.r_[0, low, classes], np.r_[0, high, classes]).through(prices)
-        alive = costs[1:-1] < goal
-        low, high = low[alive], high[alive]
-        wide = np.flatnonzero(high - low > inside)
-        room = ranges.most_points - len(low)
-        if not len(wide) or room < min(len(wide), len(low) / 4):
-            return min(float(costs[0]), goal)
-        wide = np.sort(wide[np.argsort(costs[1:-1][alive][wide])[:room]])
-        middle = (low[wide] + high[wide]) // 2
-        low, high = np.insert(low, wide + 1, middle + 1 - inside), np.insert(high, wide, middle)
+        return self.points[shortest_path([costs] * self.ranges.strata)[0]]

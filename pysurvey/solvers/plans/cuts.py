@@ -132,16 +132,16 @@ def _points(cell: Cell, points: int, about: Ints | None) -> Ints:
         return np.arange(last + 1) if terms.strata > 1 else np.array([0, last])
     wide = points if about is None else points // 2
     below, even = np.cumsum(counts), np.linspace(0, 1, wide // 6)
-    every = [
-        [0, last],
+    every: list[Floats | Ints] = [
+        np.array([0, last]),
         even * last,
         np.searchsorted(below, even * below[-1]),
         last - last * np.linspace(0, 1, wide // 3) ** 3,
         last - np.geomspace(1, last, wide // 3),
         np.geomspace(1, last, wide // 10),
     ]
-    if terms.uses_all:
-        every.append(lowest_edges(counts, terms.strata, terms.min_size))
+    if terms.uses_all and (some := lowest_edges(counts, terms.strata, terms.min_size)) is not None:
+        every.append(some)
     if about is not None:
         about = np.unique(about)
         side = max(points // (4 * max(len(about) - 2, 1)), 2)

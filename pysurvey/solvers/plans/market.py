@@ -16,6 +16,7 @@ from pysurvey.solvers.plans.pool import Pool, ranks
 from pysurvey.solvers.plans.problem import COST, Goal, Problem
 
 _GRID_STEPS, _BOUND_ARCS = 4e6, 4e9  # For all cells together: of one round, and of the bound.
+_POINTS, _BLOCKS = (32, 400), (1000, 3000)  # The fewest and the most in one cell.
 _CLOSE = 3e-5
 _FAR = 1e6  # A design that uses more of a limit than this is as useless as at it.
 
@@ -46,8 +47,10 @@ class Market:
         open_cells = [cell for cell in problem.cells if cell.terms.strata > 1]
         each = sum(problem.width + cell.terms.strata for cell in open_cells) or 1
         most = max(cell.terms.strata for cell in problem.cells)
-        self._points = int(np.clip(math.sqrt(8 * _GRID_STEPS / each), 24 + 8 * most, 400))
-        self._blocks = int(np.clip(math.sqrt(_BOUND_ARCS / (len(open_cells) or 1)), 1000, 3000))
+        self._points = int(
+            np.clip(math.sqrt(8 * _GRID_STEPS / each), _POINTS[0] * (3 + most) // 4, _POINTS[1])
+        )
+        self._blocks = int(np.clip(math.sqrt(_BOUND_ARCS / (len(open_cells) or 1)), *_BLOCKS))
         self.grids = [Grid(cell, self._points) for cell in problem.cells]
 
     def own(self, prices: Floats) -> list[Prices]:
