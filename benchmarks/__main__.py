@@ -11,6 +11,7 @@ SUITES = (
     "two_way",
     "grid",
     "allocation",
+    "plan",
     "pps",
     "estimation",
     "tables",

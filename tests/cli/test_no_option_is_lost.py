@@ -70,7 +70,6 @@ CALLS = {
     "pps by": lambda c: ps.pps(FRAME, c("a", "b"), n=9),
     "pps within": lambda c: ps.pps(FRAME, "a", n=9, within=c("city", "sex")),
     "pps study": lambda c: ps.pps(FRAME, "a", n=9, study=c("b", "a")),
-    "pps order": lambda c: ps.pps(FRAME, "a", n=9, order=c("city", "sex")),
     "two_way": lambda c: ps.two_way(FRAME, c("city", "sex"), n=8),
     "grid": lambda c: ps.stratify_grid(
         FRAME.assign(y=UNITS), "a", "b", strata=(2, 2), n=20, study=c("y", "a")

@@ -118,6 +118,23 @@ def allocate(rng: Generator) -> Request:
     return Request(ps.allocate, (frame, "stratum", names), options, checks.design)
 
 
+def plan(rng: Generator) -> Request:
+    """Limits only where all respond, and an n only where there are no limits."""
+    x, cells = _sizes(rng, _between(rng, 30, 1500)), _between(rng, 1, 12)
+    frame = pd.DataFrame({"x": x, "a": _study(rng, x), "b": _study(rng, x)})
+    frame["cell"] = (cells * rng.random(len(x)) ** _one(rng, 1, 3)).astype(np.int64)
+    frame = frame.assign(part=rng.integers(0, 3, len(x)), cost=rng.uniform(1, 9, len(x)))
+    options = _target(rng, min(2 * cells, len(x)), len(x), _one(rng, None, None, 9.0))
+    options |= _one(rng, {}, {"costs": "cost"}) if "costs" in options else {}
+    options |= {"within": "cell", "strata": _between(rng, 1, 8), "drift": _one(rng, 0, 0.2)}
+    options["study"] = _one(rng, "x", "a", ["a", "b"], {"y": ps.LogLinearModel(sigma2=0.1)})
+    if "cv" not in options:
+        options["response_rates"] = _one(rng, None, 0.6)
+    elif rng.random() < 0.7:
+        options |= {"domains": _one(rng, "cell", "part"), "domain_cv": 2 * options["cv"]}
+    return Request(ps.plan, (frame, "x"), options, checks.design)
+
+
 def _bounds_about(rng: Generator, sums: Ints) -> tuple[list[int], list[int]] | None:
     below, above = rng.integers(0, _one(rng, 1, 2, 3, 10), (2, len(sums)))
     bounds = np.maximum(sums - below, 0).tolist(), np.maximum(sums + above, 1).tolist()
@@ -221,6 +238,7 @@ MAKERS: dict[str, Callable[[Generator], Request]] = {
     "stratify, classical": classical,
     "stratify, study": several,
     "allocate": allocate,
+    "plan": plan,
     "two_way": two_way,
     "pps": pps,
     "fit_model": fit,

@@ -26,7 +26,10 @@ class Search:
         self.market, self.pool, self.problem = market, market.pool, market.problem
         self.goal, self.plan, self.effort = goal, plan, effort
         self.grain = self.problem.grain * (goal.row == COST)
-        self.bound = self._relaxed = 0.0
+        fewest = (
+            t.cheapest * t.least * (t.strata if t.uses_all else 1) for _, t, _ in self.problem.cells
+        )
+        self.bound, self._relaxed = sum(fewest) * (goal.row == COST), 0.0
         self.prices = np.zeros(len(goal.limits))
         self.mixture: Mixture | None = None
         self._random = np.random.RandomState(0)  # NumPy freezes this stream.
