@@ -67,7 +67,7 @@ class Grid:
             # Neither the cost of the units nor that of the variance may pass the best by more.
             reach = price * best + slope / np.maximum(best, 1) + spare[rows, ends]
             low = np.clip(np.floor(slope / np.maximum(reach, 1e-300)), self.terms.least, None)
-            high = np.minimum(reach / np.maximum(price, 1e-300) + 1, below[ends] - below[starts])
+            high = np.minimum(reach / np.where(price > 0, price, np.inf) + 1, below[ends] - below[starts])
             low = np.minimum(low, best).astype(np.int64)
             spans = high.astype(np.int64) - low + 1
             if spans.sum() > 200 * most:

@@ -15,9 +15,9 @@ from pysurvey.solvers.plans.cuts import Grid, Offers, Prices
 from pysurvey.solvers.plans.pool import Pool, ranks
 from pysurvey.solvers.plans.problem import COST, Goal, Problem
 
-_GRID_STEPS, _BOUND_ARCS = 4e6, 4e9  # For all cells together: of one round, and of the bound.
+_GRID_STEPS, _BOUND_ARCS = 1.5e6, 4e9  # For all cells together: of one round, and of the bound.
 _POINTS, _BLOCKS = (32, 400), (1000, 3000)  # The fewest and the most in one cell.
-_CLOSE = 3e-5
+_CLOSE, _MOST_STEPS = 3e-5, 3e9
 _FAR = 1e6  # A design that uses more of a limit than this is as useless as at it.
 
 
@@ -109,7 +109,7 @@ class Market:
                 break
             mixture, count = latest, len(self.pool.choices)
             known = np.union1d(known, mixture.support)
-            if mixture.value - best <= _CLOSE * abs(mixture.value):
+            if mixture.value - best <= _CLOSE * abs(mixture.value) or self.work.done > _MOST_STEPS:
                 break
             for tried in (mixture.prices, (prices + mixture.prices) / 2):
                 if (value := self.value(goal, tried)) > best:

@@ -69,7 +69,8 @@ def programme(
     costs = np.round(costs / grain) if grain else 1e4 * costs / (costs.max() or 1.0)
     for _ in range(4):
         found = quiet_milp(costs, np.ones(len(designs)), 1, (matrix, low, high), nodes, effort)
-        effort.charge(1e6 + matrix.nnz * (3000 + 20 * (found.mip_node_count or 0)))
+        each = 1e4 * min(len(opened), 30) + 200 * (found.mip_node_count or 0)
+        effort.charge(1e6 + len(designs) * each)
         if found.x is None:
             return Picked(None, found.status == 2)
         taken, tried = found.x > 0.5, plan.copy()

@@ -15,8 +15,9 @@ from pysurvey.solvers.plans.pool import ranks
 from pysurvey.solvers.plans.problem import COST, WITHIN, Choice, Goal
 
 _ROUNDS = 40
-_BATCH = 600  # Designs in one integer programme.
+_BATCH = 400  # Designs in one integer programme.
 _MOST_LISTED = 4000
+_CHEAP_STEPS = 1.5e8  # So much is spent on a problem of one cell, even if its gap is small.
 
 
 class Search:
@@ -70,11 +71,15 @@ class Search:
 
     def improve(self) -> None:
         """Until the gap is closed or small, nothing better turns up, or the effort is spent."""
-        idle, patience = 0, 4 if self.effort.enough else 40
-        while self.gap and not self.effort.is_spent() and idle < patience:
+        idle, start = 0, self.effort.done - 2e5 * len(self.plan)
+        while self.gap and not self.effort.is_spent():
             before, work = self.value, self.market.work.done
+            is_worth = idle < 2 and self.gap > self.effort.enough
+            is_cheap = self.effort.done - start < _CHEAP_STEPS / len(self.plan) ** 0.5 and idle < 8
+            if not (is_worth or is_cheap or (not self.effort.enough and idle < 40)):
+                break
             announce(f"Choosing whole numbers: within {min(self.gap, 1):.2%} of the best")
-            if self._list_all(idle) or self.gap < self.effort.enough / 4:
+            if self._list_all(idle):
                 break
             self._widen()
             self.effort.charge(self.market.work.done - work)
@@ -167,7 +172,9 @@ class Search:
         spare[self.goal.row] = np.inf
         # A limit that has no price must still count, or it would be missed without notice.
         floor = self.problem.weights(self.goal.worth(self.prices) / len(spare) / spare)
-        for scale in (0.0, 0.1, 0.3, 0.3, 1.0, 1.0)[: 1 + 5 * (self.problem.width > 1) + 1]:
+        for scale in (
+            (0.0, 0.3) if self.problem.width == 1 else (0.0, 0.03, 0.1, 0.3, 0.3, 1.0, 1.0)
+        ):
             noise = np.exp(scale * self._random.standard_normal(floor.shape))
             lift = floor * (0.1 * scale * self._random.random_sample(floor.shape)) ** 2
             prices = [(p, (w + lift[c]) * noise[c]) for c, (p, w) in enumerate(own)]

@@ -6,20 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from pysurvey.arrays import Bools, Floats, Ints
-from pysurvey.progress import announce
 from pysurvey.solvers.effort import Effort
 from pysurvey.solvers.plans import picking
 from pysurvey.solvers.plans.market import Market
 from pysurvey.solvers.plans.problem import COST, WITHIN, Choice, Goal, Problem
+from pysurvey.solvers.plans.savings import savings_of
 from pysurvey.solvers.plans.search import Search
-
-LOOSER = 1.1  # Of a standard error, for the savings.
-_SAVINGS_STEPS = 1.5e8
 
 
 class Plan(NamedTuple):
-    """For each row: whether its limit has a price, and the units and the cost that go if it is
-    `LOOSER`. Those are of the relaxation, and need not be whole."""
+    """For each row: whether its limit has a price, and its `savings_of` units and of cost."""
 
     choices: list[Choice]
     gap: float
@@ -67,7 +63,7 @@ def solve(
             search.improve()
     worth = np.where(limited, search.prices if search.mixture is None else search.mixture.prices, 0)
     binds = worth > 1e-7 * search.value
-    saved = _savings(search, binds) if savings else np.zeros((len(limits), 2))
+    saved = savings_of(search, binds) if savings else np.zeros((len(limits), 2))
     return Plan([market.pool.choices[d] for d in search.plan], search.gap, binds, saved)
 
 
@@ -109,46 +105,3 @@ def _census(market: Market, limits: Floats, effort: Effort) -> Ints:
         used = pool.used(nearest) / limits
         raise OutOfReach(int(used.argmax()), float(used.max()), False)
     return found
-
-
-def _savings(search: Search, binds: Bools) -> Floats:
-    """Solve the relaxation again for each limit that binds. A minimised variance becomes one."""
-    market, pool, prices = search.market, search.pool, search.prices
-    saved, limits = np.zeros((len(binds), 2)), search.goal.limits.copy()
-    if not binds.any() or not prices[COST]:
-        return saved
-    if search.goal.row != COST:
-        limits[COST], limits[search.goal.row], prices = np.inf, search.value, prices / prices[COST]
-    announce("Finding what each limit costs")
-    own = market.own(prices)
-    for factor in (0.5, 0.65, 0.8, 0.9, 1.1, 1.25, 1.6):
-        market.ask([(price, factor * weights) for price, weights in own])
-    known = (
-        search.plan if search.mixture is None else np.union1d(search.plan, search.mixture.support)
-    )
-
-    def relaxed(limits: Floats) -> Floats | None:
-        done, near, mixture = market.work.done, prices, None
-        for _ in range(12):
-            count = len(pool.choices)
-            if (latest := market.mix(Goal(COST, limits), near, known, 12)) is None:
-                break
-            mixture, near = latest, latest.prices
-            if market.work.done - done > _SAVINGS_STEPS / binds.sum():
-                break
-            if (
-                mixture.value - market.value(Goal(COST, limits), near)
-                < 1e-3 * mixture.value / binds.sum()
-                or len(pool.choices) == count
-            ):
-                break
-        if mixture is None:
-            return None
-        units = [sum(pool.choices[d].counts) for d in mixture.support]
-        return np.array([mixture.shares[mixture.shares > 0] @ units, mixture.value])
-
-    base = relaxed(limits)
-    for row in np.flatnonzero(binds):
-        looser = relaxed(limits * np.where(np.arange(len(limits)) == row, LOOSER**2, 1))
-        saved[row] = np.nan if base is None or looser is None else base - looser
-    return np.maximum(saved, 0)

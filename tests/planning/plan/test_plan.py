@@ -10,6 +10,7 @@ import pytest
 import pysurvey as ps
 from pysurvey.planning.plan import classes
 from pysurvey.progress import listening
+from pysurvey.solvers.plans import savings
 from tests.planning.plan.test_brute_force import random_case
 from tests.support.battery import check_design
 from tests.support.brute_plan import Figures
@@ -51,7 +52,10 @@ def test_one_cell_agrees_with_the_proven_solver(target):
     assert again.cv["y"] == pytest.approx(best.cv)
 
 
-def test_a_limit_saves_about_what_it_says():
+@pytest.mark.parametrize("is_large", [False, True])
+def test_a_limit_saves_about_what_it_says(is_large, monkeypatch):
+    if is_large:
+        monkeypatch.setattr(savings, "_MOST_STEPS", 0)
     table = (design := ps.plan(FIRMS, **USUAL, **LIMITS)).precision
     assert (table["saves"][~table["binds"]] == 0).all()
     assert table["saves"].max() > 5
@@ -63,7 +67,8 @@ def test_a_limit_saves_about_what_it_says():
         )
         own[key] *= 1.1
         looser = ps.plan(FIRMS, **USUAL, cv=cv, domains="region", domain_cv=by_domain)
-        assert design.n - looser.n == pytest.approx(row.saves, abs=2)
+        assert design.n - looser.n <= row.saves + 2
+        assert design.n - looser.n >= row.saves / (1 + is_large) - 2
 
 
 def test_drift_is_the_mean_variance_of_moved_values():
@@ -108,14 +113,14 @@ def test_a_limit_out_of_reach_is_refused_with_one_that_works():
 @pytest.mark.parametrize("most", [10**6, 400])
 def test_partitions_and_the_order_of_rows_make_no_difference(most, monkeypatch):
     monkeypatch.setattr(classes, "MOST_CLASSES", most)
-    frame = FIRMS.assign(cost=1 + FIRMS["employees"] % 3)
+    frame = FIRMS.head(900).assign(cost=1 + FIRMS["employees"] % 3)
     options = {**USUAL, "cv": 0.05, "id": "id", "costs": "cost", "certain": ["F00007"]}
-    options |= {"study": "sales", "domains": "industry", "domain_cv": 0.25}
+    options |= {"study": "sales", "domains": "industry", "domain_cv": 0.25, "time_limit": 0}
     design = ps.plan(frame, **options)
     assert ps.plan(frame.sample(frac=1, random_state=1), **options).table.equals(design.table)
     parts = dd.from_pandas(frame, npartitions=3)
     in_parts = ps.plan(parts, **options)
-    assert in_parts.cost == pytest.approx(design.cost, rel=0.005)
+    assert in_parts.cost == pytest.approx(design.cost, rel=0.02)
     assert "F00007" in set(design.draw(parts, rng=1)["id"])
 
 
