@@ -56,7 +56,10 @@ def as_number(name: str, value: object) -> object:
 def share(name: str, value: object) -> float:
     """A fraction that may also be 0 or 1."""
     number = real(name, as_number(name, value), 0)
-    return number if number in (0, 1) else fraction(name, number)
+    if number > 1:
+        meant = f' For {number:g}%, write {number / 100:g} or "{number:g}%".' * (number <= 100)
+        raise SurveyError(f"{name}={number:g} is over 100%.{meant or ' Give a fraction.'}")
+    return number
 
 
 def fraction(name: str, value: object) -> float:

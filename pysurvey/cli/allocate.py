@@ -85,7 +85,7 @@ def allocate(
           --n 500
     """
     outputs.check(file, design, variables.pilot)
-    is_simple = (target.rate, limits.margin, limits.domain_margin) != (None, None, None)
+    is_simple = target.rate or limits.margin or limits.domain_margin or not variables.study
     if (stratum and design) or not (stratum or design or is_simple):
         raise SurveyError(
             "Give one of --stratum COLUMN and --design FILE, to say what the strata are."

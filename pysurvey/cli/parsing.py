@@ -65,9 +65,11 @@ def by_label(name: str, text: str | None, read: Callable[[str, str], object] = n
         return values[0] if len(values) == 1 else values
     mapping: dict[str, object] = {}
     rest = text
-    while rest:  # A label may hold commas; a number may not.
+    while rest:  # A label may hold commas and equals signs; a number may not.
         label, equals, rest = rest.partition("=")
         value, _, rest = rest.partition(",")
+        inner, _, value = value.rpartition("=")
+        label += f"={inner}" * bool(inner)
         if not equals or label.strip() in mapping:
             raise SurveyError(
                 f"{name}={quoted(text)} must give each label one value, as in North=2,South=3."

@@ -13,7 +13,7 @@ def pps(
     file: File,
     *,
     by: Annotated[
-        str | None, option("The size measure. With none, chances are equal.", "COLUMN")
+        str | None, option("The size measure. With only --order, chances are equal.", "COLUMN")
     ] = None,
     n: Annotated[
         str | None, option("The sample size; with --within, of each stratum.", "SIZE")

@@ -14,11 +14,12 @@ from pysurvey.designs.stratified import StratifiedDesign
 from pysurvey.errors import listing, quoted
 from pysurvey.frames.columns import Part
 from pysurvey.frames.labels import Label
-from pysurvey.report.description import Facts
+from pysurvey.report.description import Description, Facts
 from pysurvey.report.pictures import Picture, Precisions
 from pysurvey.report.wording import as_text, percent, proof, rounded
 
 Placement = Rule | StratifiedDesign
+PROPORTION = "proportion"  # The variable of a margin that has no study variable.
 GIVEN = "given"  # The criterion and the method where the user states the sample sizes.
 
 
@@ -179,6 +180,13 @@ class AllocatedDesign(StratifiedDesign):
         more = [as_text(table).to_string(index=False, max_rows=60) for table in self._tables()[1:]]
         return "\n\n".join([super().__repr__(), *more])
 
+    def _description(self) -> Description:
+        found = super()._description()
+        if len(self.study) > 1 or self.kind != AllocatedDesign.kind:
+            return found
+        is_simple = len(self.sizes) == 1
+        return found._replace(title="Simple random sample" if is_simple else "Stratified design")
+
     def _tables(self) -> list[pd.DataFrame]:
         return [self.table, self.precision] if self.study else [self.table]
 
@@ -198,7 +206,7 @@ class AllocatedDesign(StratifiedDesign):
         cvs = [f"{percent(cv)} for {quoted(y)}" for y, cv in self.cv.items() if cv >= 0]
         if margins := self.anticipated.margins:
             each = [
-                f"{rounded(m)} for {quoted(y)}"
+                f"{100 * m:.4g} points" if y == PROPORTION else f"{rounded(m)} for {quoted(y)}"
                 for y, m in zip(self.study, margins.margins, strict=False)
             ]
             facts.append((f"Anticipated {percent(margins.level)} margin", listing(each)))

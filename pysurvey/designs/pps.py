@@ -223,7 +223,8 @@ class PPSDesign(Design):
         if np.isfinite(self.efficiency) and (self.by or self.study):
             of = "anticipated for a variable that scatters in proportion to size"
             of = of if self.study is None else f"for {quoted(self.study)}"
-            times = f"{rounded(self.efficiency)} times that of PPS with replacement"
+            other = "PPS" if self.by else "simple random sampling"
+            times = f"{rounded(self.efficiency)} times that of {other} with replacement"
             facts.append(("Efficiency", f"{times}, {of}"))
         return facts
 

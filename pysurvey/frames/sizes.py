@@ -79,7 +79,7 @@ def check_found(certain: Sequence[Label], found: Sequence[Label], id: str | None
         where = f"in column {quoted(id)}" if id else "a row of the frame (rows count from 0)"
         raise SurveyError(
             f"certain= names {listing(map(quoted, sorted(absent)))}, which is not {where}. "
-            "Name only units of the frame."
+            "Name only units of the frame, as it spells them."
         )
 
 

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from pysurvey.arrays import Floats
+from pysurvey.designs.allocated import PROPORTION
 from pysurvey.errors import SurveyError, listing, quoted, suggestion
 from pysurvey.frames.labels import Label, is_list, joined_key, per_label, text
 from pysurvey.options import as_number, fraction, positive, whole
 from pysurvey.solvers.target import Target
 
-PROPORTION = "proportion"  # The variable of a margin that has no study variable.
+NO_MARGIN = "level= is that of a margin of error. Give margin=, or leave it out."
 
 
 def checked_target(**options: object) -> Target:
@@ -74,10 +75,6 @@ class Limits:
     margin: object = None
     domain_margin: object = None
     level: object = None
-
-    def __post_init__(self) -> None:
-        if self.level is not None and not self.has_margins:
-            raise SurveyError("level= is that of a margin of error. Give margin=, or leave it out.")
 
     def __bool__(self) -> bool:
         return self.has_margins or self.cv is not None or self.domain_cv is not None

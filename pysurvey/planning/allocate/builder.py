@@ -31,7 +31,7 @@ from pysurvey.planning.arguments import (
     named_columns,
 )
 from pysurvey.planning.study import Study, StudyLike, models_of
-from pysurvey.planning.targets import Limits, check_costed
+from pysurvey.planning.targets import NO_MARGIN, Limits, check_costed
 from pysurvey.report.wording import percent
 
 PerStratum = PerLabel[float] | str  # Or a column.
@@ -152,6 +152,8 @@ def allocate(
     limits = Limits(
         cv=cv, domain_cv=domain_cv, margin=margin, domain_margin=domain_margin, level=level
     )
+    if level is not None and not limits.has_margins and proportion is None:
+        raise SurveyError(NO_MARGIN)
     target = limits.target(
         n=None if is_list(n) else n,
         budget=budget,
@@ -171,7 +173,7 @@ def allocate(
         )
     averaged = named_columns(costs=costs, response_rates=response_rates)
     if sizes is None and frame is not None and means is None and covariances is None:
-        is_simple = stratum is None and (limits.has_margins or rate is not None)
+        is_simple = stratum is None and (limits.has_margins or rate is not None or study is None)
         summary, variables = _of_units(
             frame,
             () if is_simple else stratum,
@@ -206,6 +208,8 @@ def allocate(
     assumed = variables.facts()
     if proportion is not None and summary.study:
         raise SurveyError("proportion= stands in for a study variable. Give only one of them.")
+    if summary.domains and not (summary.study or limits or proportion):
+        warn("domains= has no effect without a figure to give for them. Add study= or proportion=.")
     if not summary.study and (limits.has_margins or proportion is not None):
         expected = fraction("proportion", 0.5 if proportion is None else proportion)
         summary = summary.of_proportion(expected, ddof)

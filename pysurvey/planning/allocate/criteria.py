@@ -152,7 +152,12 @@ class Allocator:
             id=self.summary.id,
             fingerprint=self.summary.fingerprint,
             frame_is_sample=self.summary.is_sample,
-            warnings=(*cautions, *self._cautions(found), *self._few_answers(counts)),
+            warnings=(
+                *cautions,
+                *self._cautions(found),
+                *self._few_answers(counts),
+                *self.totals.cautions,
+            ),
             sizes=self.summary.sizes,
             allocation=counts,
             placement=self.summary.placement,
@@ -256,14 +261,20 @@ class Allocator:
     def _few_answers(self, counts: Ints) -> list[str]:
         if self.rates is None:
             return []
-        few = (counts * self.rates < 2 - 1e-9) & (counts < self.summary.sizes) & (counts > 0)
-        if not few.any():
-            return []
-        needed = math.ceil(2 / self.rates[few].min() - 1e-9)
-        return [
-            f"Fewer than two answers are expected in {named(self.summary, few)}, and a standard "
-            f"error needs two. Use min_per_stratum={needed}, or be ready to collapse strata."
-        ]
+        cautions, sizes = [], self.summary.sizes
+        few = (counts * self.rates < 2 - 1e-9) & (self.rates < 1) & (counts > 0)
+        if (alone := few & (sizes == 1)).any():
+            cautions.append(
+                f"The precision assumes that the one unit of {named(self.summary, alone)} answers: "
+                "if it does not, no other can stand for it. Follow it up until it does."
+            )
+        if (few := few & ~alone).any():
+            cautions.append(
+                f"Fewer than two answers are expected in {named(self.summary, few)}, and a "
+                f"standard error needs two. Use min_per_stratum="
+                f"{math.ceil(3 / self.rates[few].min() - 1e-9)}, or be ready to collapse strata."
+            )
+        return cautions
 
     def _cautions(self, found: Solution) -> list[str]:
         if found.log_determinant == -math.inf and (found.counts < self.box.sizes).any():

@@ -21,7 +21,13 @@ class Given:
 
     def __init__(self, summary: Summary, option: str, given: object) -> None:
         self.option, self.is_one = option, not is_list(given)
-        given = given if option == "n" else spread(given, rule_of(summary.placement))
+        each = spread(given, rule_of(summary.placement))
+        if option == "n" and each is not given:
+            raise SurveyError(
+                "n= names groups of several strata. Give a size for each stratum, such as "
+                f"{quoted(summary.labels[0])}; or use per_stratum= for so many from each of them."
+            )
+        given = each
         values = []
         for label, value in zip(
             summary.labels, by_stratum(option, given, summary.labels, summary.in_order), strict=True
@@ -65,6 +71,8 @@ class Given:
                 f"{named(summary, raised)}, so more are taken there. min_per_stratum=1 allows one, "
                 "which gives no standard error."
             )
+        if (capped := (counts < wanted) & (counts < summary.sizes)).any():
+            cautions.append(f"max_per_stratum gives {named(summary, capped)} less than {self}.")
         if (single := (counts == 1) & (summary.sizes > 1)).any():
             cautions.append(
                 f"One unit is drawn from {named(summary, single)}, which allows no unbiased "

@@ -43,6 +43,13 @@ class Totals:
         """The variables that have a margin as a limit."""
         return [self.estimands[j].variable for j in np.flatnonzero(self.margins > 0)]
 
+    @property
+    def cautions(self) -> list[str]:
+        zeros = [self.estimands[j] for j in np.flatnonzero((self.cvs > 0) & (self.values == 0))]
+        if not zeros:
+            return []
+        return [f"{listing(zeros)} is 0 for every unit, so its CV limit asks for no sample."]
+
     def relative(self, rows: Ints) -> Floats:
         """1 over each squared total. A variable that is all zeros is exact."""
         for j in rows:
@@ -124,11 +131,13 @@ def _rounded_up(value: float) -> float:
     return math.ceil(value / unit * (1 - 1e-13)) * unit
 
 
-def out_of_reach(totals: Totals, row: int, used: float, is_alone: bool = True) -> SurveyError:
+def out_of_reach(
+    totals: Totals, row: int, used: float, is_alone: bool = True, more: str = ""
+) -> SurveyError:
     """The refusal of a limit that non-response rules out."""
     limit, best = totals.missed(row, used)
     together = "" if is_alone else " along with the other limits"
     return SurveyError(
         f"{limit} cannot be reached{together}: at these response rates, even a census gives "
-        f"{best}. Loosen the limit to that, or raise the response."
+        f"{best}. Loosen the limit to that, or raise the response.{more}"
     )

@@ -24,7 +24,7 @@ from pysurvey.planning.arguments import (
 from pysurvey.planning.plan.cells import Cells
 from pysurvey.planning.plan.planner import Planner
 from pysurvey.planning.study import Study, StudyLike, names_of
-from pysurvey.planning.targets import Limits, check_costed
+from pysurvey.planning.targets import NO_MARGIN, Limits, check_costed
 
 MOST_VARIABLES = 30
 
@@ -125,6 +125,12 @@ def plan(
     limits = Limits(
         cv=cv, domain_cv=domain_cv, margin=margin, domain_margin=domain_margin, level=level
     )
+    if level is not None and not limits.has_margins:
+        raise SurveyError(NO_MARGIN)
+    if is_list(min_per_stratum):
+        raise SurveyError(
+            "min_per_stratum= is one number here, since the strata are yet to be made."
+        )
     target = limits.target(n=n, budget=budget)
     check_costed(budget, costs)
     if weights is not None and target.kind == "cv":

@@ -172,7 +172,9 @@ class Planner:
                 self.request.effort,
             )
         except OutOfReach as miss:
-            raise out_of_reach(uncut.totals, miss.row - 1, miss.used, miss.is_alone) from None
+            more = " Narrower strata lower that figure: allow more strata or a smaller min_size, "
+            more += "and name fewer certain units, which share one stratum."
+            raise out_of_reach(uncut.totals, miss.row - 1, miss.used, miss.is_alone, more) from None
         except TooLittle as lack:
             raise too_little(target, lack.cost, lack.bound, bool(self.request.limits)) from None
 

@@ -19,7 +19,8 @@ GROUPS = pd.DataFrame({"g": np.repeat(list("abc"), [125, 44, 6]), "y": np.arange
 def test_a_rate_is_rounded_to_the_nearest_unit():
     with pytest.warns(ps.SurveyWarning, match='under 2 units in stratum "c"'):
         assert ps.allocate(GROUPS, "g", rate="10%").allocation.tolist() == [13, 4, 2]
-    design = ps.allocate(GROUPS, "g", rate={"a": 0.5, "b": 0.25, "c": 1}, max_per_stratum=50)
+    with pytest.warns(ps.SurveyWarning, match='gives stratum "a" less than the rates given'):
+        design = ps.allocate(GROUPS, "g", rate={"a": 0.5, "b": 0.25, "c": 1}, max_per_stratum=50)
     assert design.allocation.tolist() == [50, 11, 6]
 
 
@@ -116,8 +117,26 @@ def test_a_table_of_strata_takes_drift_and_a_column_of_rates():
 
 
 def test_too_few_expected_answers_are_pointed_out():
-    with pytest.warns(ps.SurveyWarning, match='Fewer than two answers .* "c".* min_per_stratum=7'):
+    with pytest.warns(ps.SurveyWarning, match='Fewer than two answers .* "c".* min_per_stratum=10'):
         ps.allocate(GROUPS, "g", n=40, response_rates=0.3)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"per_stratum": 9, "domains": "g"}, "domains= has no effect"),
+        ({"cv": {"y": 0.1, "zero": 0.1}}, '"zero" is 0 for every unit'),
+        ({"stratum": "y", "rate": 1, "response_rates": 0.9}, "assumes that the one unit"),
+        ({"rate": 1, "response_rates": 0.3}, 'Fewer than two answers are expected in stratum "c"'),
+    ],
+)
+def test_cautions(options, message):
+    with pytest.warns(ps.SurveyWarning, match=message):
+        ps.allocate(GROUPS.assign(zero=0), **{"stratum": "g", **options})
+
+
+def test_with_no_strata_the_sample_is_simple_random():
+    assert repr(ps.allocate(GROUPS, n=20)).startswith("Simple random sample\nTarget: n = 20")
 
 
 def test_the_command():
