@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from pysurvey.models.one_variable import LogLinearModel as LogLinearModel
     from pysurvey.models.one_variable import RandomReplacementModel as RandomReplacementModel
     from pysurvey.models.one_variable import RatioModel as RatioModel
+    from pysurvey.models.regression import RegressionModel as RegressionModel
     from pysurvey.models.two_variables import FunctionModel as FunctionModel
     from pysurvey.models.two_variables import LinearModel as LinearModel
     from pysurvey.planning.allocate.builder import allocate as allocate
@@ -64,6 +65,7 @@ _HOMES = {
     "PlannedDesign": "designs.planned",
     "RandomReplacementModel": "models.one_variable",
     "RatioModel": "models.one_variable",
+    "RegressionModel": "models.regression",
     "StratifiedDesign": "designs.stratified",
     "Survey": "analysis.survey",
     "TwoWayDesign": "designs.two_way",

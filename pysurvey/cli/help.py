@@ -11,7 +11,7 @@ _GROUPS = {
     "criterion costs rows columns row_min row_max column_min column_max",
     "Strata": "",
     "Model": "study model parameters fit pilot weights noise_form slopes intercept noise "
-    "noise_powers pilot_weights drift response_rates convention",
+    "noise_powers pilot_weights predicted drift response_rates convention",
     "Search": "time_limit classes initial_boundaries max_iterations max_step max_still "
     "restarts rng",
     "Output": "save sample out weights_out replicates seed start report json help",
@@ -21,7 +21,7 @@ _GROUPS = {
 # Where a word means something else in one command.
 _MOVED = {
     "allocate": dict.fromkeys(("weights", "power", "method", "level"), "Target") | {"by": "Model"},
-    "plan": dict.fromkeys(("weights", "level"), "Target"),
+    "plan": dict.fromkeys(("weights", "level"), "Target") | {"classes": "Strata"},
     "pps": {
         "study": "Output",
         **dict.fromkeys(("by", "method", "level", "split", "order"), "Selection"),

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 import pysurvey as ps
 from pysurvey.cli.parsing import by_label, column_names, given, option
 from pysurvey.cli.reading import ReadOptions
-from pysurvey.errors import SurveyError
+from pysurvey.errors import SurveyError, quoted
 from pysurvey.options import choice
 
 Text = str | None
@@ -69,22 +69,31 @@ class StudyOptions:
     ] = None
     pilot: Annotated[Text, option("The file to fit them on. Default: the frame.", "FILE")] = None
     pilot_weights: Annotated[Text, option("The pilot's sampling weights.", "COLUMN")] = None
+    predicted: Annotated[
+        Texts, option("A study variable as predictions with their variances.", "MEAN:VARIANCE")
+    ] = None
     response_rates: Annotated[
         Text, option("The share that answers: 80%, A=70%,B=90%, or a column.", "RATE")
     ] = None
 
-    def options(self, frame: Any, by: Text, reading: ReadOptions) -> dict[str, Any]:
+    def options(self, frame: Any, by: Any, reading: ReadOptions) -> dict[str, Any]:
         names = column_names(self.study, frame.columns)
         models = self._models(frame, by, reading)
+        for text in self.predicted or []:
+            if len(pair := text.split(":")) != 2:
+                raise SurveyError(
+                    f"--predicted takes two columns, as MEAN:VARIANCE, not {quoted(text)}."
+                )
+            models[pair[0]] = pair
         if both := [name for name in names or [] if name in models]:
-            raise SurveyError(f"--study and --fit both name {both[0]}. Keep it in one of them.")
+            raise SurveyError(f"{quoted(both[0])} has a model, and is in --study too. Keep one.")
         return given(
             study={**dict.fromkeys(names or []), **models} if models else names,
             drift=by_label("drift", self.drift),
             response_rates=values_or_column("response_rates", self.response_rates, frame.columns),
         )
 
-    def _models(self, frame: object, by: Text, reading: ReadOptions) -> dict[str, "ps.Model"]:
+    def _models(self, frame: object, by: Any, reading: ReadOptions) -> dict[str, object]:
         if not self.fit:
             for flag in given(model=self.model, pilot=self.pilot, pilot_weights=self.pilot_weights):
                 raise SurveyError(

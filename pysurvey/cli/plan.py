@@ -15,6 +15,9 @@ from pysurvey.cli.reading import ReadOptions
 @dataclass(frozen=True)
 class Rules:
     n: Annotated[int | None, option("Or the sample size, to share among the cells.", "N")] = None
+    shape: Annotated[Text, option("tree (the default), or groups of classes.", "SHAPE")] = None
+    classes: Annotated[int | None, option("groups: those of a number. Default: 15.", "N")] = None
+    rng: Annotated[int | None, option("The seed of the search. Default: 0.", "SEED")] = None
     min_per_stratum: Annotated[int | None, option("The least n_h. Default: 2.", "N")] = None
     min_size: Annotated[int | None, option("The least N_h. Default: 2.", "N")] = None
     convention: Annotated[Text, option("default, or r: divisor N_h and n_h >= 1.", "NAME")] = None
@@ -23,7 +26,9 @@ class Rules:
 def plan(
     file: File,
     *,
-    by: Annotated[list[str], option("The column of sizes.", "COLUMN")],
+    by: Annotated[
+        list[str], option("The column of sizes; or several, of numbers or labels: a,b.", "COLUMN")
+    ],
     within: Annotated[
         Texts, option("Columns to cross into cells: a,b, or repeat.", "COLUMN")
     ] = None,
@@ -60,6 +65,6 @@ def plan(
             **vars(rules),
         ),
         **limits.options(frame.columns),
-        **variables.options(frame, sizes[0], reading),
+        **variables.options(frame, sizes, reading),
     )
     outputs.deliver(design, frame)

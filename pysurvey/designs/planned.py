@@ -6,6 +6,10 @@ import pandas as pd
 
 from pysurvey.arrays import Floats
 from pysurvey.designs.allocated import AllocatedDesign
+from pysurvey.designs.strata.groups import Groups
+from pysurvey.designs.strata.labels import Whole
+from pysurvey.designs.strata.rule import Rule
+from pysurvey.designs.strata.variables import CellRule
 from pysurvey.errors import listing, plural, quoted
 from pysurvey.report.description import Facts
 from pysurvey.report.wording import proof
@@ -15,25 +19,39 @@ from pysurvey.report.wording import proof
 class PlannedDesign(AllocatedDesign):
     """Strata in every cell and their sample, chosen together.
 
-    Its `boundaries` are a mapping by cell, or one array if there are no cells.
+    With one size measure, its `boundaries` are a mapping by cell, or one array if there are no cells.
     """
 
     kind = "planned"
     title = "Stratified design for a whole survey"
-    _published = (*AllocatedDesign._published, "by", "within")
+    _published = (*AllocatedDesign._published, "by", "within", "shape")
 
     saved_units: Floats
     saved_cost: Floats
 
     @property
-    def by(self) -> str:
-        """The size measure."""
-        return self._rule.reads.numbers[0]
+    def by(self) -> tuple[str, ...]:
+        """The variables that the cells are cut on."""
+        rule = self._rule
+        return (
+            tuple(x.name for x in rule.variables)
+            if isinstance(rule, CellRule)
+            else rule.reads.numbers
+        )
 
     @property
     def within(self) -> tuple[str, ...]:
         """The columns that make the cells."""
-        return self._rule.reads.labels
+        return self._cells.reads.labels
+
+    @property
+    def shape(self) -> str:
+        """The shape of the strata: "tree" or "groups". Ranges of one variable are a tree."""
+        return "groups" if isinstance(self._rule, Groups) else "tree"
+
+    @property
+    def _cells(self) -> Rule:
+        return getattr(self._rule, "cells", Whole())
 
     @property
     def precision(self) -> pd.DataFrame:
@@ -51,15 +69,16 @@ class PlannedDesign(AllocatedDesign):
 
     def _facts(self) -> Facts:
         target, _, _, *others = super()._facts()
-        strata = f"{(self.sizes > 0).sum():,} on {quoted(self.by)}"
+        strata = f"{(self.sizes > 0).sum():,} on {listing(map(quoted, self.by), 10)}"
         if self.within:
-            cells = plural(len(self.boundaries), "cell")
+            cells = plural(len(self._cells.labels), "cell")
             strata += f", in {cells} of {listing(map(quoted, self.within))}"
         least = "n" if self.cost is None else "cost"
         least = least if self.criterion == "bethel" else "weighted relative variance"
+        how = f"a search over {self.shape.rstrip('s')}s for " * isinstance(self._rule, CellRule)
         return [
             target,
-            ("Method", f"the least {least}, {proof(self.gap)}"),
+            ("Method", f"{how}the least {least}, {proof(self.gap)}"),
             ("Strata", strata),
             *others,
         ]

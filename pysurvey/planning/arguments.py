@@ -12,6 +12,7 @@ from pysurvey.frames.opening import as_source
 from pysurvey.frames.reads import Reads
 from pysurvey.frames.source import FrameLike, Names, Source
 from pysurvey.models.base import Model
+from pysurvey.models.regression import RegressionModel
 
 T = TypeVar("T")
 Convention = Literal["default", "r"]
@@ -55,6 +56,10 @@ def size_columns(source: Source, by: str | None, id: str | None, within: str | N
 
 
 def model_on_x(model: object) -> Model:
+    if isinstance(model, RegressionModel):
+        raise SurveyError(
+            "This model is on several columns. Give it in study= of plan or allocate."
+        )
     if not isinstance(model, Model):
         raise SurveyError(
             f"model={quoted(model)} is not a model of a study variable. Give one such as "

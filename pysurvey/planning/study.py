@@ -11,18 +11,20 @@ import pandas as pd
 
 from pysurvey.arrays import Floats
 from pysurvey.errors import SurveyError, listing, quoted
-from pysurvey.frames.columns import Part, numbers, refuse_values
+from pysurvey.frames.columns import Part, numbers, refuse_rows, refuse_values
 from pysurvey.frames.groups import Moments, group_moments, pool
-from pysurvey.frames.labels import is_list, per_label
+from pysurvey.frames.labels import factorize, is_list, per_label, positions
 from pysurvey.frames.source import Names, Source
-from pysurvey.models.base import Model, Population
+from pysurvey.models.base import Model, Population, Profile
 from pysurvey.models.one_variable import LogLinearModel
+from pysurvey.models.regression import RegressionModel, Term
 from pysurvey.options import as_number, real
 from pysurvey.planning.arguments import model_on_x
 from pysurvey.report.description import Facts
 from pysurvey.report.wording import percent
 
-StudyLike: TypeAlias = Names | Mapping[str, Model | None]
+Prediction: TypeAlias = Model | RegressionModel | tuple[str, str]  # Or columns: mean and variance.
+StudyLike: TypeAlias = Names | Mapping[str, Prediction | None]
 _UNKNOWN = Population(0.0, 0.0)  # Where no model needs it.
 
 
@@ -39,10 +41,10 @@ def columns_of(source: Source, option: str, given: object) -> tuple[str, ...]:
     return tuple(names_of(option, [source.name(name) for name in names_of(option, given)]))
 
 
-def models_of(study: object) -> dict[str, Model]:
+def models_of(study: object) -> dict[str, Prediction]:
     """The variables that are given by a model."""
-    if isinstance(study, Model) or (
-        is_list(study) and any(isinstance(x, Model | Mapping) for x in study)
+    if isinstance(study, Model | RegressionModel) or (
+        is_list(study) and any(isinstance(x, Model | RegressionModel | Mapping) for x in study)
     ):
         raise SurveyError(
             'A model needs the name of its variable, as in study={"sales": model}. '
@@ -51,7 +53,13 @@ def models_of(study: object) -> dict[str, Model]:
     if not isinstance(study, Mapping):
         return {}
     pairs = [(str(name), x) for name, x in study.items() if not isinstance(x, float | int | None)]
-    return {name: model_on_x(model) for name, model in pairs}
+    return {name: _checked(model) for name, model in pairs}
+
+
+def _checked(model: object) -> Prediction:
+    if isinstance(model, tuple | list) and len(model) == 2:
+        return str(model[0]), str(model[1])
+    return model if isinstance(model, RegressionModel) else model_on_x(model)
 
 
 @dataclass(frozen=True)
@@ -59,7 +67,7 @@ class Study:
     """A variable with no model is the column of its name. Models are of the column `by`."""
 
     names: tuple[str, ...]
-    models: Mapping[str, Model]
+    models: Mapping[str, Prediction]
     drift: tuple[float, ...]
     by: str | None = None
     population: Population = _UNKNOWN
@@ -85,7 +93,8 @@ class Study:
         plain = cls.named(names_of("study", names), drift)
         if not models:
             return plain
-        if by is None:
+        on_size = [model for model in models.values() if isinstance(model, Model)]
+        if by is None and on_size:
             raise SurveyError("The models need their size measure. Name its column with by=.")
         for name, model in models.items():
             if np.size(getattr(model, "survival", 1)) > 1:
@@ -93,35 +102,55 @@ class Study:
                     f"The model of {quoted(name)} has several survival rates. Give one for all."
                 )
         population = _UNKNOWN
-        if any(model._needs_population for model in models.values()):
-            pieces = source.map(partial(_size_moments, by=by), [by])
+        if any(model._needs_population for model in on_size):
+            pieces = source.map(partial(_size_moments, by=str(by)), [by])
             count, mean, scatter = pool(pieces, np.zeros(len(pieces), np.int64), 1)
             population = Population(mean.item(), scatter.item() / count.item())
-        return cls(plain.names, models, plain.drift, by, population)
+        found = cls(plain.names, models, plain.drift, by, population)
+        for column in found.columns:
+            source.name(column)
+        return found
 
     @property
     def columns(self) -> list[str]:
         """Those of the frame that `values` reads."""
-        return [str(self.by) if name in self.models else name for name in self.names]
+        found = [name for name in self.names if name not in self.models]
+        for model in self.models.values():
+            if isinstance(model, RegressionModel):
+                found += [term.column for term in model.terms]
+            else:
+                found += model if isinstance(model, tuple) else [str(self.by)]
+        return found
+
+    @property
+    def as_they_stand(self) -> list[str]:
+        """The variables whose values count as known in advance."""
+        pairs = zip(self.names, self.drift, strict=True)
+        return [name for name, drift in pairs if not drift and name not in self.models]
 
     def values(self, part: Part) -> tuple[list[Floats], list[Floats]]:
         """Each unit's expected value of each variable, and the variance about that."""
         means, noises = [], []
-        for name, column, drift in zip(self.names, self.columns, self.drift, strict=True):
-            mean = numbers(part, column)
-            noise = np.zeros(len(mean))
-            if model := self.models.get(name):
-                (signal, own), factors = (
-                    model.profile(mean, self.population),
-                    model.factors(1, False),
-                )
-                mean, noise = (
-                    factors.mean[0] * signal,
-                    noise if own is None else factors.noise[0] * own,
-                )
+        for name, drift in zip(self.names, self.drift, strict=True):
+            mean, noise = self._profile(part, name)
+            noise = np.zeros(len(mean)) if noise is None else noise
             means.append(mean)
             noises.append(drifted(drift, mean**2, noise) if drift else noise)
         return means, noises
+
+    def _profile(self, part: Part, name: str) -> Profile:
+        model = self.models.get(name)
+        if model is None:
+            return Profile(numbers(part, name), None)
+        if isinstance(model, RegressionModel):
+            return model._profile([_term_values(part, term, name) for term in model.terms])
+        if isinstance(model, tuple):
+            mean, noise = (numbers(part, column) for column in model)
+            refuse_rows(part, model[1], noise < 0, "negative", "Give each prediction's variance.")
+            return Profile(mean, noise)
+        signal, own = model.profile(numbers(part, str(self.by)), self.population)
+        factors = model.factors(1, False)
+        return Profile(factors.mean[0] * signal, None if own is None else factors.noise[0] * own)
 
     def check_scale(self, names: Sequence[str]) -> None:
         """A margin is in the units of its variable."""
@@ -135,7 +164,12 @@ class Study:
     def facts(self) -> Facts:
         facts = []
         for name, model in self.models.items():
-            fit = getattr(model, "fit", None)
+            fit: str | None = getattr(model, "fit", None)
+            if isinstance(model, tuple):
+                facts.append(
+                    (f"Model of {quoted(name)}", "mean {}, variance {}".format(*map(quoted, model)))
+                )
+                continue
             facts.append((f"Model of {quoted(name)}", f"{model} ({fit})" if fit else str(model)))
         rates = [
             f"{percent(rate)} for {quoted(y)}"
@@ -150,6 +184,22 @@ class Study:
 def drifted(drift: float | Floats, squares: Floats, noise: Floats) -> Floats:
     """The noise of values that are multiplied by independent factors of mean 1."""
     return noise + drift**2 * (squares + noise)
+
+
+def _term_values(part: Part, term: Term, name: str) -> Floats:
+    if term.labels:
+        codes, found = factorize(part, term.column)
+        places = positions(found, term.labels)[codes]
+        way_out = "Merge that label with another, in the pilot and in the frame."
+        refuse_rows(
+            part, term.column, places < 0, f"unknown to the model of {quoted(name)}", way_out
+        )
+        return places.astype(np.float64)
+    values = numbers(part, term.column)
+    bad = values <= {"log(x)": 0, "log(1 + x)": -1}.get(term.form, -np.inf)
+    way_out = f'The model of {quoted(name)} takes {term.form}. Fit it with kind="linear", or correct them.'
+    refuse_rows(part, term.column, bad, "too small", way_out)
+    return values
 
 
 def _size_moments(part: Part, by: str) -> Moments:

@@ -40,6 +40,35 @@ class Scatter(NamedTuple):
     points: tuple[Floats, Floats, Bools] | None
 
 
+class Fork(NamedTuple):
+    """A question about a unit, and what follows each answer. None is a stratum."""
+
+    question: str
+    yes: "Fork | None"
+    no: "Fork | None"
+
+
+class Tree(NamedTuple):
+    """The splits of one cell, with the units and the sample of each leaf in order."""
+
+    cell: str
+    root: Fork | None
+    sizes: Ints
+    allocation: Floats
+
+
+class StrataPoints(NamedTuple):
+    """For some of the `cells`: its name, each unit's values of two variables, and its stratum.
+
+    A variable with `labels` has their positions as values.
+    """
+
+    names: Sequence[str]
+    labels: Sequence[Sequence[Label] | None]
+    points: Sequence[tuple[str, Floats, Floats, Ints]]
+    cells: int
+
+
 class Probabilities(NamedTuple):
     """For each stratum, its units' sizes and their inclusion probabilities."""
 
@@ -116,6 +145,8 @@ Picture = (
     Distribution
     | Distributions
     | Scatter
+    | Tree
+    | StrataPoints
     | Probabilities
     | Shares
     | GridCells

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure, FigureBase
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from pysurvey.report import allocations, distributions, estimates, pictures
+from pysurvey.report import allocations, distributions, estimates, partitions, pictures
 from pysurvey.report.drawing import (
     ACCENT,
     DARK,
@@ -39,6 +39,8 @@ panel.register(allocations.allocation_panel)
 panel.register(allocations.grid_cells_panel)
 panel.register(allocations.two_way_panel)
 panel.register(allocations.precision_panel)
+panel.register(partitions.tree_panel)
+panel.register(partitions.points_panel)
 panel.register(estimates.estimates_panel)
 
 

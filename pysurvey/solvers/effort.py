@@ -29,6 +29,10 @@ class Effort:
     def of(cls, time_limit: float | None) -> "Effort":
         return cls() if time_limit is None else cls(deadline=time.monotonic() + time_limit)
 
+    def anew(self) -> "Effort":
+        """As many steps again, or the same deadline."""
+        return Effort(self._steps, self._deadline)
+
     @property
     def enough(self) -> float:
         """The gap that an allocation settles for if a proof is hard. A deadline asks for one."""

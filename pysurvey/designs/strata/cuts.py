@@ -129,9 +129,7 @@ class DomainCuts(Rule):
 
     @property
     def groups(self) -> Mapping[str, Sequence[Label]]:
-        homes = [d for d, count in enumerate(self.counts) for _ in range(count)]
-        every = {**self.cells.groups, " | ".join(self.cells.columns): self.cells.labels}
-        return {name: [labels[d] for d in homes] for name, labels in every.items()}
+        return self.cells.repeated(self.counts)
 
     @property
     def boundaries(self) -> Mapping[Label, Floats]:

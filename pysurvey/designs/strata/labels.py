@@ -62,6 +62,12 @@ class Grouping(Rule):
     def groups(self) -> Mapping[str, Sequence[Label]]:
         return self.known_labels
 
+    def repeated(self, counts: Sequence[int]) -> Mapping[str, Sequence[Label]]:
+        """The `groups` of a rule that makes so many strata of each of these."""
+        homes = [d for d, count in enumerate(counts) for _ in range(count)]
+        every = {**self.groups, " | ".join(self.columns): self.labels}
+        return {name: [labels[d] for d in homes] for name, labels in every.items()}
+
     def place(self, part: Part) -> Ints:
         if len(self.columns) == 1:
             return lookup(part, self.columns[0], self.keys[0])

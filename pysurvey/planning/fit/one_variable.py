@@ -7,13 +7,16 @@ import numpy as np
 
 from pysurvey.arrays import Floats
 from pysurvey.designs import samples
-from pysurvey.errors import SurveyError, plural, quoted, warn
-from pysurvey.frames.columns import numbers, refuse_rows
+from pysurvey.errors import SurveyError, listing, plural, quoted, warn
+from pysurvey.frames.columns import Part, numbers, refuse_rows
 from pysurvey.frames.opening import as_source
-from pysurvey.frames.source import FrameLike
+from pysurvey.frames.source import FrameLike, Names
 from pysurvey.models import ratio_fit
 from pysurvey.models.one_variable import LogLinearModel, RatioModel
+from pysurvey.models.regression import RegressionModel
 from pysurvey.options import choice
+from pysurvey.planning.fit.regression import regression
+from pysurvey.planning.study import columns_of
 
 _FEWEST_ROWS = 5
 
@@ -31,22 +34,32 @@ def fit_model(
 def fit_model(
     pilot: FrameLike, by: str, study: str, *, kind: Literal["linear"], weights: str | None = ...
 ) -> RatioModel: ...
+@overload
 def fit_model(
     pilot: FrameLike,
-    by: str,
+    by: list[str] | tuple[str, ...],
+    study: str,
+    *,
+    kind: Literal["loglinear", "linear"] = ...,
+    weights: str | None = ...,
+) -> RegressionModel: ...
+def fit_model(
+    pilot: FrameLike,
+    by: Names,
     study: str,
     *,
     kind: Literal["loglinear", "linear"] = "loglinear",
     weights: str | None = None,
-) -> LogLinearModel | RatioModel:
-    """Fit how a study variable depends on the size measure, for ``stratify(model=...)``.
+) -> LogLinearModel | RatioModel | RegressionModel:
+    """Fit how a study variable depends on the size measure, or on several columns.
 
     Parameters
     ----------
     pilot
         Units with both variables. Rows without the study variable are left out, with a warning.
     by, study
-        The columns of the size measure and of the study variable.
+        The columns of the size measure and of the study variable. With several in `by`, numbers or
+        labels, the model is a regression on all, for `plan` and `allocate`.
     kind
         "loglinear" regresses log y on log x; the share of rows with y > 0 is the survival rate.
         "linear" fits y = beta x + e with Var(e) = sigma2 x^gamma, by normal likelihood.
@@ -55,7 +68,7 @@ def fit_model(
 
     Returns
     -------
-    LogLinearModel or RatioModel
+    LogLinearModel, RatioModel or RegressionModel
 
     Examples
     --------
@@ -65,7 +78,8 @@ def fit_model(
     """
     choice("kind", kind, ("loglinear", "linear"))
     source = as_source(pilot)
-    by, study = source.name(by), source.name(study)
+    names, study = columns_of(source, "by", by), source.name(study)
+    by = source.name(by) if len(names) < 2 else ""
     weights = None if weights is None else source.name(weights)
     part = source.whole("Fitting a model")
     y = numbers(part, study, allow_missing=True)
@@ -78,10 +92,12 @@ def fit_model(
         refuse_rows(part, name, known & ~(values > 0), "not a positive number", way_out)
     if kind == "loglinear":
         refuse_rows(part, study, y < 0, "negative", 'It has no logarithm: use kind="linear".')
-    x, y = columns[by][known], y[known]
+    x, y = columns.get(by, y)[known], y[known]
     w = columns[weights][known] if weights else np.ones(len(x))
     informative = x[y > 0] if kind == "loglinear" else x
-    if len(informative) < _FEWEST_ROWS or np.ptp(np.log(informative)) < 1e-9:
+    if not len(x) or (
+        by and (len(informative) < _FEWEST_ROWS or np.ptp(np.log(informative)) < 1e-9)
+    ):
         raise SurveyError(
             f"A model of {quoted(study)} needs at least {_FEWEST_ROWS} rows with a value and with "
             f"different sizes; the pilot has {len(informative)} rows with "
@@ -92,10 +108,14 @@ def fit_model(
     if weights is None and samples.has_unequal_probabilities(part):
         warn(
             "The pilot is a sample with unequal weights, which the fit does not use. That is sound "
-            f'if it was drawn by {quoted(by)} alone. Otherwise pass weights="{samples.WEIGHT}".'
+            f'if it was drawn by {listing(map(quoted, names))} alone. Otherwise pass weights="{samples.WEIGHT}".'
         )
     w = w / w.mean()
-    model = _log_linear(x, y, w) if kind == "loglinear" else _linear(x, y, w, study)
+    model: LogLinearModel | RatioModel | RegressionModel
+    if not by:
+        model = regression(Part(part.rows[known]), names, y, w, kind)
+    else:
+        model = _log_linear(x, y, w) if kind == "loglinear" else _linear(x, y, w, study)
     return replace(model, fit=f"fitted to {len(x):,} rows of {quoted(study)}, {model.fit}")
 
 

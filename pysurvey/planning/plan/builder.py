@@ -1,14 +1,18 @@
 """`plan`: the strata of every cell and the sample, under every limit."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Literal, get_args
 
 import pandas as pd
 
 from pysurvey.designs.planned import PlannedDesign
+from pysurvey.designs.selection.keys import Rng, Seed
+from pysurvey.designs.strata.variables import Variable
 from pysurvey.errors import SurveyError, plural, warn
 from pysurvey.frames.labels import is_list
-from pysurvey.frames.source import FrameLike, Names
-from pysurvey.options import conventions, whole
+from pysurvey.frames.source import FrameLike, Names, Source
+from pysurvey.options import choice, conventions, whole
 from pysurvey.planning.allocate.request import checked_request
 from pysurvey.planning.allocate.tally import domains_of
 from pysurvey.planning.arguments import (
@@ -23,10 +27,15 @@ from pysurvey.planning.arguments import (
 )
 from pysurvey.planning.plan.cells import Cells
 from pysurvey.planning.plan.planner import Planner
-from pysurvey.planning.study import Study, StudyLike, names_of
+from pysurvey.planning.plan.variables import in_classes, variables_of
+from pysurvey.planning.study import Study, StudyLike, columns_of, names_of
 from pysurvey.planning.targets import NO_MARGIN, Limits, check_costed
 
+if TYPE_CHECKING:
+    from pysurvey.planning.plan.task import Answer, Task
+
 MOST_VARIABLES = 30
+Shape = Literal["tree", "groups"]
 
 
 def plan(
@@ -35,6 +44,8 @@ def plan(
     *,
     within: Names | None = None,
     strata: PerLabel[Whole] = 5,
+    shape: Shape = "tree",
+    classes: int | None = None,
     study: StudyLike | None = None,
     cv: PerLabel[Fraction] | None = None,
     margin: PerLabel[Fraction] | None = None,
@@ -53,23 +64,28 @@ def plan(
     min_size: int | None = None,
     id: str | None = None,
     convention: Convention = "default",
+    rng: Rng = None,
     time_limit: float | None = None,
 ) -> PlannedDesign:
     """Choose the strata of every cell and the sample together, under all limits at once.
 
     Each limit gets a price, at which the best cuts of a cell are a shortest path. The prices also
-    prove how far from the best the design can be.
+    prove how far from the best the design can be. On several variables they guide a search.
 
     Parameters
     ----------
     frame, by
-        A table and its column of sizes, or just the sizes.
+        A table and its column of sizes, or several columns of numbers and labels.
     within
         Columns to cross into cells, which no stratum crosses.
     strata
         The most strata in a cell, up to 30: for all cells or by cell. Certain units form one more.
+    shape, classes
+        "tree" splits on one variable at a time. "groups" merges the crossed classes freely, after
+        putting each number with many values into so many `classes` (15).
     study
-        Columns of the frame, or a mapping from names to models of the size. By default the size.
+        Columns of the frame; or a mapping from names to models, or to pairs of columns with each
+        unit's prediction and its variance. By default the numbers among `by`.
     cv, margin
         Limits on the overall totals, or on the margins of their means, to be met with the fewest
         units or at the least cost. Give one for all variables, or a mapping by variable.
@@ -91,9 +107,11 @@ def plan(
         The column that identifies a unit. With it, a draw does not depend on the row order.
     convention
         "default" divides variances by N_h - 1 and takes n_h >= 2; "r" by N_h, with n_h >= 1.
+    rng
+        The seed of the search on several variables, 0 by default.
     time_limit
-        Search for better whole numbers for up to so many seconds, in place of a fixed amount of
-        work. The prices and their bound are found in any case.
+        Search for up to about so many seconds, in place of a fixed amount of work. A first design,
+        and on one size measure its bound, are found in any case.
 
     Returns
     -------
@@ -112,12 +130,6 @@ def plan(
     >>> bool((design.precision["cv"] <= design.precision["limit_cv"]).all()), design.gap < 0.01
     (True, True)
     """
-    if len(sizes := names_of("by", by)) > 1:
-        raise SurveyError(
-            f"by= names {len(sizes)} columns, and plan cuts one size measure. Name one, and put "
-            "columns of labels in within=. For a grid on two sizes, use stratify_grid."
-        )
-    size = sizes[0] if sizes else None
     if is_list(n):
         raise SurveyError(
             "n= is the whole sample, which plan shares. For sizes by label, use allocate."
@@ -137,13 +149,16 @@ def plan(
         raise SurveyError("weights= share out an n or a budget. With limits alone, leave it out.")
     ddof, least = conventions(convention, min_per_stratum, 10**12)
     smallest = max(whole("min_size", 2 if min_size is None else min_size, 1, 10**12), least)
-    source = sized(frame, size, id)
-    reads = size_columns(source, size, id, None)
+    first = next(iter(names_of("by", by)), None)
+    source = sized(frame, first, id)
+    reads = size_columns(source, first, id, None)
+    cutting = variables_of(source, columns_of(source, "by", by) or reads.numbers)
+    sizes = [each.name for each in cutting if each.labels is None]
     for each in (cv, margin):
         study = (
             list(each.keys()) if study is None and isinstance(each, Mapping | pd.Series) else study
         )
-    variables = Study.of(source, reads.numbers if study is None else study, reads.numbers[0], drift)
+    variables = Study.of(source, sizes if study is None else study, next(iter(sizes), None), drift)
     if not 0 < (count := len(variables.names)) <= MOST_VARIABLES:
         raise SurveyError(
             f"study= names {plural(count, 'variable')}. Name from 1 to {MOST_VARIABLES}."
@@ -158,7 +173,7 @@ def plan(
     planner = Planner(
         source=source,
         id=reads.id,
-        cells=Cells(source, reads, within, certain),
+        cells=Cells(source, reads.id, within, certain),
         strata=strata,
         study=variables,
         domains=domains_of(source, domains),
@@ -169,6 +184,29 @@ def plan(
         least=least,
         smallest=smallest,
     )
-    design = planner.design(convention)
+    design = planner.design(_shape(source, cutting, shape, classes, rng), convention)
     warn(*design.warnings)
     return design
+
+
+def _shape(
+    source: Source, variables: list[Variable], shape: object, classes: object, rng: Rng
+) -> Callable[["Task"], "Answer"]:
+    from pysurvey.planning.plan.ranges import ranges
+
+    seed = Seed.from_options(0 if rng is None else rng)
+    is_tree = choice("shape", shape, get_args(Shape)) == "tree"
+    if is_tree and classes is not None:
+        raise SurveyError('classes= belongs to shape="groups". A tree finds its own cuts.')
+    if is_tree and len(variables) == 1 and variables[0].labels is None:
+        return partial(ranges, by=variables[0].name)
+    from pysurvey.planning.plan.shapes import Shaper
+
+    if is_tree:
+        return lambda task: Shaper(task, variables, seed).trees()
+    count, part = (
+        None if classes is None else whole("classes", classes, 2, 200),
+        source.whole('shape="groups"'),
+    )
+    variables = [in_classes(each, part, count) for each in variables]
+    return lambda task: Shaper(task, variables, seed).groups()

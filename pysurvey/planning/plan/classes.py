@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,11 @@ class Table(NamedTuple):
     high: Floats
     classes: Classes
 
-    def rows(self, at: slice) -> "Table":
+    def by_cell(self) -> list["Table"]:
+        ends = [0, *np.flatnonzero(np.diff(self.cells)) + 1, len(self.cells)]
+        return [self._rows(slice(*pair)) for pair in pairwise(ends)]
+
+    def _rows(self, at: slice) -> "Table":
         classes = Classes._make(each[at] for each in self.classes)
         return Table(self.cells[at], self.keys[at], self.low[at], self.high[at], classes)
 
@@ -50,30 +55,35 @@ class Reader:
     averaged: Mapping[str, str]
     components: Sequence[Component]
 
-    def read(self, source: Source, sizes: Ints) -> tuple[list[Table], Floats]:
-        """The table of each cell that has units; and each cell's best cost and response rate."""
-        best, bits = np.ones((len(sizes), 2)), np.zeros(len(sizes), np.int64)
-        names = [
-            *self.rule.reads._replace(id=self.id).names,
-            *map(source.name, self.averaged.values()),
-        ]
-        if self.averaged:
-            best = _SIGNS * np.min(source.map(self._extremes, names), axis=0)
+    def best(self, source: Source) -> Floats:
+        """Each cell's least cost and best response rate, where those are columns."""
+        if not self.averaged:
+            return np.ones((len(self.rule.labels), 2))
+        return _SIGNS * np.min(source.map(self._extremes, self._names(source)), axis=0)
+
+    def by_size(self, source: Source, by: str, sizes: Ints, best: Floats) -> list[Table]:
+        """The table of each cell that has units."""
+        names, bits = [*self._names(source), by], np.zeros(len(sizes), np.int64)
         most = min(MOST_CLASSES, _MOST_ENTRIES // len(self.components))
         if sizes.sum() > most:
             # Small cells keep every value, and the others share the rest of the room.
             ascending = np.sort(sizes)
             room = (most - ascending.cumsum() + ascending) / np.arange(len(sizes), 0, -1)
             most = max(int(room.max()), _FEWEST_CLASSES)
-            task, merge = partial(self._keys, most=most), partial(_joined, most=most)
-            bits = np.array(
-                [each for _, each in source.reduce(task, merge, names, "Rounding the sizes")]
-            )
-        names += [*self.study.columns, *(name for each in self.domains for name in each.columns)]
-        tally = partial(self._table, best=best, bits=bits)
-        table = source.reduce(tally, _merged, list(dict.fromkeys(names)), "Summarising the cells")
-        ends = np.searchsorted(table.cells, np.arange(len(sizes) + 1))
-        return [table.rows(slice(*ends[c : c + 2])) for c in np.flatnonzero(sizes)], best
+            task, merge = partial(self._keys, by=by, most=most), partial(_joined, most=most)
+            found = source.reduce(task, merge, list(dict.fromkeys(names)), "Rounding the sizes")
+            bits = np.array([each for _, each in found])
+        names += [
+            *map(source.name, self.study.columns),
+            *(name for each in self.domains for name in each.columns),
+        ]
+        tally = partial(self._rounded, by=by, best=best, bits=bits)
+        return source.reduce(
+            tally, _merged, list(dict.fromkeys(names)), "Summarising the cells"
+        ).by_cell()
+
+    def _names(self, source: Source) -> list[str]:
+        return [*self.rule.reads.names, *map(source.name, self.averaged.values())]
 
     def _extremes(self, part: Part) -> Floats:
         cells, least = self.rule.place(part), np.full((2, len(self.rule.labels)), np.inf)
@@ -82,13 +92,17 @@ class Reader:
             np.minimum.at(least[j], cells, _SIGNS[j] * unit_values(part, option, column))
         return least.T
 
-    def _keys(self, part: Part, most: int) -> list[tuple[Ints, int]]:
-        cells, keys = self.rule.place(part), size_keys(numbers(part, self.rule.reads.numbers[0]))
+    def _keys(self, part: Part, by: str, most: int) -> list[tuple[Ints, int]]:
+        cells, keys = self.rule.place(part), size_keys(numbers(part, by))
         ends = np.bincount(cells, minlength=len(self.rule.labels)).cumsum()[:-1]
         return [coarse(own, 0, most) for own in np.split(keys[np.argsort(cells)], ends)]
 
-    def _table(self, part: Part, best: Floats, bits: Ints) -> Table:
-        cells, x = self.rule.place(part), numbers(part, self.rule.reads.numbers[0])
+    def _rounded(self, part: Part, by: str, best: Floats, bits: Ints) -> Table:
+        cells, x = self.rule.place(part), numbers(part, by)
+        return self.table(part, cells, size_keys(x) >> bits[cells], x, best)
+
+    def table(self, part: Part, cells: Ints, keys: Ints, x: Floats, best: Floats) -> Table:
+        """A class for each cell and key, with its range of `x`."""
         (values, noises), zeros = self.study.values(part), np.zeros(len(x))
         kinds = {each.kind for each in self.components}
         places = {k: each.place(part) for k, each in enumerate(self.domains) if k in kinds}
@@ -106,7 +120,7 @@ class Reader:
         ]
         # Ties are summed in the order of their ids, so that the order of the rows does not count.
         order = np.argsort(unit_codes(part, self.id))
-        keys, ones = size_keys(x) >> bits[cells], np.ones(len(x), np.int64)
+        ones = np.ones(len(x), np.int64)
         return _pooled(order, (cells, keys, x, x), ones, columns(), extras)
 
 

@@ -1,6 +1,6 @@
 """State a plan's problem for the solver, and make a design of the answer, checked on the frame."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -11,7 +11,8 @@ from pysurvey.arrays import Floats, Ints
 from pysurvey.designs.planned import PlannedDesign
 from pysurvey.designs.strata.labels import Grouping
 from pysurvey.designs.strata.rule import Rule
-from pysurvey.errors import SurveyError
+from pysurvey.designs.strata.variables import CellRule
+from pysurvey.errors import SurveyError, listing, quoted
 from pysurvey.frames.source import Source
 from pysurvey.options import whole
 from pysurvey.planning.allocate.bounds import answering, bounds, response_rate, unit_cost
@@ -21,14 +22,15 @@ from pysurvey.planning.allocate.tally import from_frame
 from pysurvey.planning.allocate.totals import Totals, out_of_reach
 from pysurvey.planning.arguments import named_columns
 from pysurvey.planning.plan.cells import Cells
-from pysurvey.planning.plan.classes import OPTIONS, Reader, Table
+from pysurvey.planning.plan.classes import OPTIONS, Reader
 from pysurvey.planning.plan.components import components_of
+from pysurvey.planning.plan.task import Answer, Task
 from pysurvey.planning.stratify.request import MOST_STRATA
 from pysurvey.planning.study import Study
 from pysurvey.planning.targets import too_little
 from pysurvey.progress import announce
-from pysurvey.solvers.plans.problem import Cell, Problem, Terms
-from pysurvey.solvers.plans.solve import OutOfReach, Plan, TooLittle, solve
+from pysurvey.solvers.plans.problem import Terms
+from pysurvey.solvers.plans.solve import OutOfReach, TooLittle
 
 MOST_LIMITS = 2000
 
@@ -36,7 +38,7 @@ MOST_LIMITS = 2000
 @dataclass(frozen=True, kw_only=True)
 class Planner:
     """`least` and `smallest` are the least n_h and N_h. `strata`, `costs` and `response_rates` are
-    as the user gave them. The solver's cells are the strata of `cells.uncut` that have units."""
+    as the user gave them."""
 
     source: Source
     id: str | None
@@ -51,7 +53,7 @@ class Planner:
     least: int
     smallest: int
 
-    def design(self, convention: str) -> PlannedDesign:
+    def design(self, shape: Callable[[Task], Answer], convention: str) -> PlannedDesign:
         most = self.cells.values(
             "strata", self.strata, lambda name, x: whole(name, x, 1, MOST_STRATA)
         )
@@ -60,21 +62,20 @@ class Planner:
         uncut, _ = self._allocator(self.cells.uncut, np.ones(len(most), np.int64))
         self.study.check_scale(uncut.totals.with_margins)
         self._check_limits(uncut.totals)
-        problem, tables = self._problem(uncut, most)
-        found = self._solved(problem, uncut)
-        present, parts = np.flatnonzero(uncut.summary.sampled), np.ones(len(most), np.int64)
-        parts[present] = [len(choice.counts) for choice in found.choices]
-        rule = self.cells.cut(present.tolist(), tables, [choice.edges for choice in found.choices])
+        rule, own_counts, found = self._answer(uncut, most, shape)
+        parts, counts = np.ones(len(most), np.int64), np.concatenate(own_counts)
+        parts[uncut.summary.sampled] = [len(each) for each in own_counts]
         announce("Checking the design on the frame")
         last, cautions = self._allocator(rule, parts)
-        counts = np.concatenate([choice.counts for choice in found.choices])
+        cautions += self._overfitted(rule, last, counts)
         solution = last.checked(Solution(counts, found.gap, found.binds[1:-1]))
         design = last.design(
             solution, costed=self.costs is not None, convention=convention, cautions=cautions
         )
         saved = found.savings[1:-1].reshape(-1, len(last.totals.estimands), 2).max(axis=0)
         own: dict[str, Any] = {each.name: getattr(design, each.name) for each in fields(design)}
-        own |= {"method": "optimal", "assumed": tuple(self._facts())}
+        method = "search" if isinstance(rule, CellRule) else "optimal"
+        own |= {"method": method, "assumed": tuple(self._facts())}
         return PlannedDesign(**own, saved_units=saved[:, 0].round(), saved_cost=saved[:, 1])
 
     @cached_property
@@ -130,53 +131,74 @@ class Planner:
         if kind == "n" and value > units:
             raise SurveyError(f"n={value} is more units than there are. Use n <= {units}.")
 
-    def _problem(self, uncut: Allocator, most: Floats) -> tuple[Problem, list[Table]]:
-        summary, kind = uncut.summary, self.request.target.kind
-        objective = None if kind == "cv" else uncut.objective_weights()
-        components, uses = components_of(uncut.totals, objective)
+    def _task(self, uncut: Allocator, most: Floats) -> Task:
+        sizes, (kind, value) = uncut.summary.sizes, self.request.target
+        components, uses = components_of(
+            uncut.totals, None if kind == "cv" else uncut.objective_weights()
+        )
         # With a target of n, costs are only reported.
         used = [option for option in OPTIONS if option != "costs" or kind != "n"]
         averaged = {option: self._averaged[option] for option in used if option in self._averaged}
         reader = Reader(self.cells.uncut, self.id, self.study, self.domains, averaged, components)
-        tables, best = reader.read(self.source, summary.sizes)
+        best = reader.best(self.source)
         for j, option in enumerate(OPTIONS):
             if option not in averaged:
                 best[:, j] = self._by_cell.get(option, 1.0) if option in used else 1.0
-        cells, certain = [], set(self.cells.uncut.certain_strata)
-        for h, table in zip(np.flatnonzero(summary.sampled), tables, strict=True):
-            units = int(summary.sizes[h])
-            least, smallest = (units, units) if h in certain else (self.least, self.smallest)
-            strata = int(
-                max(
-                    min(
-                        most[h],
-                        units // smallest,
-                        len(table.low) if (table.low == table.high).all() else units,
-                    ),
-                    1,
+        terms, certain = [], set(self.cells.uncut.certain_strata)
+        for h in np.flatnonzero(sizes):
+            units = int(sizes[h])
+            least, smallest = (
+                units if h in certain else min(x, units) for x in (self.least, self.smallest)
+            )
+            terms.append(
+                Terms(
+                    min(int(most[h]), units // smallest),
+                    False,
+                    least,
+                    smallest,
+                    self.ddof,
+                    *best[h].tolist(),
                 )
             )
-            terms = Terms(
-                strata, False, min(least, units), min(smallest, units), self.ddof, *best[h].tolist()
-            )
-            cells.append(Cell(table.classes, terms, bool((table.low == table.high).all())))
-        return Problem(cells, uses), tables
+        return Task(
+            source=self.source,
+            cells=self.cells,
+            reader=reader,
+            sizes=sizes,
+            best=best,
+            terms=terms,
+            uses=uses,
+            limited=np.r_[False, uncut.totals.scales > 0, False],
+            budget=None if kind == "cv" else float(value),
+            effort=self.request.effort,
+        )
 
-    def _solved(self, problem: Problem, uncut: Allocator) -> Plan:
-        target, limited = self.request.target, np.r_[False, uncut.totals.scales > 0, False]
+    def _answer(self, uncut: Allocator, most: Floats, shape: Callable[[Task], Answer]) -> Answer:
         try:
-            return solve(
-                problem,
-                limited,
-                None if target.kind == "cv" else float(target.value),
-                self.request.effort,
-            )
+            return shape(self._task(uncut, most))
         except OutOfReach as miss:
             more = " Narrower strata lower that figure: allow more strata or a smaller min_size, "
             more += "and name fewer certain units, which share one stratum."
             raise out_of_reach(uncut.totals, miss.row - 1, miss.used, miss.is_alone, more) from None
         except TooLittle as lack:
-            raise too_little(target, lack.cost, lack.bound, bool(self.request.limits)) from None
+            has_limits = bool(self.request.limits)
+            raise too_little(self.request.target, lack.cost, lack.bound, has_limits) from None
+
+    def _overfitted(self, rule: Rule, last: Allocator, counts: Ints) -> list[str]:
+        sizes, known = last.box.upper, self.study.as_they_stand
+        least = int(((counts <= self.least) & (counts < sizes)).sum())
+        if not (
+            isinstance(rule, CellRule)
+            and known
+            and len(counts) > len(rule.counts)
+            and 2 * least > (counts < sizes).sum()
+        ):
+            return []
+        return [
+            f"{least} of the {len(counts)} strata get the least sample, and were fitted to "
+            f"{listing(map(quoted, known))} as the frame has them. Such strata flatter: the survey's "
+            "CVs will be higher. Give drift= or models, or use fewer strata."
+        ]
 
     def _facts(self) -> list[tuple[str, str]]:
         facts = self.study.facts()

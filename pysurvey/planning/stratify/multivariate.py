@@ -153,6 +153,8 @@ def _least_size(
     """A plan of one cell, with just so many strata."""
     from scipy import sparse
 
+    from pysurvey.solvers.plans.cuts import grids
+    from pysurvey.solvers.plans.market import Market
     from pysurvey.solvers.plans.solve import solve
 
     (counts, means, scatter), scales = classes.moments, uncut.totals.scales
@@ -163,7 +165,13 @@ def _least_size(
         classes.is_exact,
     )
     problem = Problem([cell], sparse.csr_array(np.vstack([0 * scales, np.diag(scales)])))
-    plan = solve(problem, np.r_[False, scales > 0], None, uncut.request.effort, savings=False)
+    plan = solve(
+        Market(problem, grids(problem)),
+        np.r_[False, scales > 0],
+        None,
+        uncut.request.effort,
+        savings=False,
+    )
     edges, sample = plan.choices[0]
     last = allocator(np.array(edges))
     return last, last.checked(Solution(np.array(sample), plan.gap, plan.binds[1:]))

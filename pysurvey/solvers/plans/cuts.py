@@ -3,54 +3,69 @@
 import math
 from functools import cache
 from itertools import combinations
-from typing import NamedTuple
 
 import numpy as np
 
 from pysurvey.arrays import Bools, Floats, Ints
+from pysurvey.solvers.effort import Effort
 from pysurvey.solvers.plans import kernels
-from pysurvey.solvers.plans.kernels import COUNT, PRICE, SLOPE, VALUE
-from pysurvey.solvers.plans.problem import Cell, Choice, lowest_edges
+from pysurvey.solvers.plans.cutter import Cutter, Offers, Prices, near_best
+from pysurvey.solvers.plans.kernels import VALUE
+from pysurvey.solvers.plans.problem import Cell, Problem, lowest_edges
 
-Prices = tuple[float, Floats]  # Of the cost, and of each component's variance.
-
-
-class Offers(NamedTuple):
-    """Designs, a row for each. `uses` holds the cost, and then each component's variance."""
-
-    edges: Ints
-    samples: Ints
-    uses: Floats
+_GRID_STEPS, _BOUND_ARCS = 1.5e6, 4e9  # For all cells together: of one round, and of the bound.
+_POINTS, _BLOCKS = (32, 400), (1000, 3000)  # The fewest and the most in one cell.
+_QUICK_BLOCKS = 400
 
 
-class Grid:
-    """A cell with about so many `points` to cut at, dense near those `about`, and those `also`."""
+def grids(problem: Problem, is_quick: bool = False) -> list[Cutter]:
+    """One for each cell, as fine as their number allows. Quick ones give a weaker bound."""
+    strata = [cell.terms.strata for cell in problem.cells if cell.terms.strata > 1] or [1]
+    points = math.sqrt(8 * _GRID_STEPS / (sum(strata) + len(strata) * problem.width))
+    points = np.clip(points, _POINTS[0] * (3 + max(strata)) // 4, _POINTS[1])
+    blocks = _QUICK_BLOCKS if is_quick else np.clip(math.sqrt(_BOUND_ARCS / len(strata)), *_BLOCKS)
+    return [Grid(cell, int(points), int(blocks)) for cell in problem.cells]
 
-    def __init__(
-        self, cell: Cell, points: int, about: Ints | None = None, also: Ints | None = None
-    ) -> None:
-        self.cell, self.terms = cell, cell.terms
-        self.points = _points(cell, points, about)
-        if also is not None:
-            self.points = np.union1d(self.points, also)
-        self.classes = kernels.pooled(cell.classes, self.points)
+
+class Grid(Cutter):
+    """Cuts a size measure at about so many `points`, and bounds all cuts by so many `blocks`."""
+
+    looks = 3
+
+    def __init__(self, cell: Cell, points: int, blocks: int) -> None:
+        self.cell, self.terms, self._count, self._blocks = cell, cell.terms, points, blocks
+        self._use(_points(cell, points, None))
         self.is_complete = self.terms.strata == 1 or (
             cell.exact and len(self.points) > len(cell.classes.counts)
         )
 
+    def _use(self, points: Ints) -> None:
+        self.points, self.classes = points, kernels.pooled(self.cell.classes, points)
+
+    def look_near(self, prices: Prices, effort: Effort, n: int = 0) -> None:
+        if not (self.is_complete or n):
+            self._use(_points(self.cell, self._count, self.best(prices).edges[0]))
+
+    def look_everywhere(self, prices: Prices, effort: Effort) -> float:
+        if self.is_complete:
+            return self.least(prices)
+        value, edges = _least_cost(self, prices, self.least(prices) * (1 - 1e-10), self._blocks)
+        if edges is not None:
+            self._use(
+                np.union1d(_points(self.cell, self._count, edges), self.best(prices).edges[0])
+            )
+        return value
+
     @property
     def steps(self) -> float:
-        """The work of one shortest path."""
         return 5000 + len(self.points) ** 2 * (self.classes.means.shape[1] + self.terms.strata) / 8
 
     def best(self, prices: Prices, spread: int = 0, room: float = 0.0) -> Offers:
-        """The cheapest design first. See `kernels.frontier` for the others."""
         arcs, costs = self._paths(prices)
         counts, least = self.classes.counts, self.terms.least
         return self._offers(*kernels.frontier(counts, least, arcs, costs, spread, room))
 
     def every(self, prices: Prices, room: float, most: int) -> Offers | None:
-        """All designs that cost at most `room` over the cheapest, unless there are too many."""
         arcs, (forward, backward) = self._paths(prices)
         goal, below = (
             forward[-1, -1] * (1 + 1e-9) + room,
@@ -63,31 +78,19 @@ class Grid:
             if len(rows) > most:
                 return None
             starts = edges[rows, -1]
-            value, best, price, slope = arcs[[[VALUE], [COUNT], [PRICE], [SLOPE]], starts, ends]
-            # Neither the cost of the units nor that of the variance may pass the best by more.
-            reach = price * best + slope / np.maximum(best, 1) + spare[rows, ends]
-            low = np.clip(np.floor(slope / np.maximum(reach, 1e-300)), self.terms.least, None)
-            high = np.minimum(reach / np.where(price > 0, price, np.inf) + 1, below[ends] - below[starts])
-            low = np.minimum(low, best).astype(np.int64)
-            spans = high.astype(np.int64) - low + 1
-            if spans.sum() > 200 * most:
-                return None
-            arc = np.repeat(np.arange(len(rows)), spans)
-            count = low[arc] + np.arange(len(arc)) - (spans.cumsum() - spans)[arc]
-            more = (count - best[arc]) * (
-                price[arc] - slope[arc] / np.maximum(count * best[arc], 1)
+            sizes = below[ends] - below[starts]
+            found = near_best(
+                arcs[:, starts, ends], sizes, self.terms.least, spare[rows, ends], most
             )
-            kept = np.flatnonzero(more <= spare[rows, ends][arc])
-            if len(kept) > most:
+            if found is None:
                 return None
-            arc = arc[kept]
-            values = values[rows[arc]] + value[arc] + more[kept]
+            arc, count, value = found
+            values = values[rows[arc]] + value
             edges = np.column_stack([edges[rows[arc]], ends[arc]])
-            samples = np.column_stack([samples[rows[arc]], count[kept]])
+            samples = np.column_stack([samples[rows[arc]], count])
         return self._offers(edges, samples)
 
     def censuses(self, most: int) -> Offers | None:
-        """Every way to cut, with all units taken, unless there are too many."""
         last, terms = len(self.points) - 1, self.terms
         counts = range(terms.strata - 1 if terms.uses_all else 0, terms.strata)
         if sum(math.comb(last - 1, count) for count in counts) > most:
@@ -107,11 +110,6 @@ class Grid:
     def _offers(self, edges: Ints, samples: Ints) -> Offers:
         uses = kernels.measured(self.classes, self.terms, edges, samples)
         return Offers(self.points[edges], samples, uses)
-
-
-def offer(cell: Cell, choice: Choice) -> Offers:
-    edges, samples = np.array([choice.edges]), np.array([choice.counts])
-    return Offers(edges, samples, kernels.measured(cell.classes, cell.terms, edges, samples))
 
 
 @cache
@@ -153,7 +151,7 @@ def _points(cell: Cell, points: int, about: Ints | None) -> Ints:
     return np.unique(np.clip(np.concatenate(every).round(), 0, last).astype(np.int64))
 
 
-def least_cost(grid: Grid, prices: Prices, goal: float, most: int) -> tuple[float, Ints | None]:
+def _least_cost(grid: Grid, prices: Prices, goal: float, most: int) -> tuple[float, Ints | None]:
     """A lower bound on every design's priced cost, or else the `goal`; and cuts that are cheaper.
 
     Blocks through which every path costs more than the goal are dropped, and the others split,

@@ -17,6 +17,31 @@ VALUE, COUNT, PRICE, SLOPE = range(4)
 _whole_size = inner(neyman.whole_size)
 
 
+@inner
+def priced(
+    units: float,
+    most: float,
+    scatter: float,
+    noise: float,
+    dearer: float,
+    worse: float,
+    terms: Terms,
+    price: float,
+) -> tuple[float, float, float, float]:
+    """The four figures of a stratum that holds these `units` for sure, and at `most` so many."""
+    spread = scatter * units / max(units - terms.ddof, 1.0) + noise
+    each, floor = price * terms.cheapest, 0.0
+    if dearer > 0:
+        each += price * dearer / most
+    if worse > 0 or terms.best_rate < 1:
+        rate = terms.best_rate - worse / most
+        floor = (1 / rate - 1) * (scatter * most / max(most - terms.ddof, 1.0) + noise)
+        spread /= rate
+    slope, least = spread * units, float(terms.least)
+    count = _whole_size(slope / each, least, max(units, least))
+    return each * count + spread * max(units - count, 0.0) / count + floor, count, each, slope
+
+
 @kernel
 def pooled(classes: Classes, points: Ints) -> Classes:
     """One class for each run between two points."""
@@ -93,17 +118,9 @@ def paths(
                 for k in range(width):
                     between += weights[k] * shifts[k] * shifts[k]
                 scatter = max(squares - between / max(units, 1.0), 0.0)
-                spread = scatter * units / max(units - terms.ddof, 1.0) + noise
-                each, floor = price * terms.cheapest, 0.0
-                if dearer > 0:
-                    each += price * dearer / most
-                if worse > 0 or terms.best_rate < 1:
-                    rate = terms.best_rate - worse / most
-                    floor = (1 / rate - 1) * (scatter * most / max(most - terms.ddof, 1.0) + noise)
-                    spread /= rate
-                slope, least = spread * units, float(terms.least)
-                count = _whole_size(slope / each, least, max(units, least))
-                value = each * count + spread * max(units - count, 0.0) / count + floor
+                value, count, each, slope = priced(
+                    units, most, scatter, noise, dearer, worse, terms, price
+                )
             elif j == 0 and not terms.uses_all:
                 value = 0.0
             arcs[VALUE, i, j] = value

@@ -10,13 +10,10 @@ from scipy.sparse.csgraph import connected_components
 from pysurvey.arrays import Floats, Ints
 from pysurvey.cores import on_all
 from pysurvey.solvers.effort import Effort
-from pysurvey.solvers.plans import cuts
-from pysurvey.solvers.plans.cuts import Grid, Offers, Prices
+from pysurvey.solvers.plans.cutter import Cutter, Offers, Prices
 from pysurvey.solvers.plans.pool import Pool, ranks
 from pysurvey.solvers.plans.problem import COST, Goal, Problem
 
-_GRID_STEPS, _BOUND_ARCS = 1.5e6, 4e9  # For all cells together: of one round, and of the bound.
-_POINTS, _BLOCKS = (32, 400), (1000, 3000)  # The fewest and the most in one cell.
 _CLOSE, _MOST_STEPS = 3e-5, 3e9
 _FAR = 1e6  # A design that uses more of a limit than this is as useless as at it.
 
@@ -42,26 +39,19 @@ class Mixture(NamedTuple):
 class Market:
     """Asks each cell for its best designs at given prices, and keeps them in the `pool`."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.pool, self.work = problem, Pool(problem), Effort(math.inf)
-        open_cells = [cell for cell in problem.cells if cell.terms.strata > 1]
-        each = sum(problem.width + cell.terms.strata for cell in open_cells) or 1
-        most = max(cell.terms.strata for cell in problem.cells)
-        self._points = int(
-            np.clip(math.sqrt(8 * _GRID_STEPS / each), _POINTS[0] * (3 + most) // 4, _POINTS[1])
-        )
-        self._blocks = int(np.clip(math.sqrt(_BOUND_ARCS / (len(open_cells) or 1)), *_BLOCKS))
-        self.grids = [Grid(cell, self._points) for cell in problem.cells]
+    def __init__(self, problem: Problem, cutters: list[Cutter]) -> None:
+        self.problem, self.cutters = problem, cutters
+        self.pool, self.work = Pool(problem), Effort(math.inf)
 
     def own(self, prices: Floats) -> list[Prices]:
         """The prices as each cell sees them."""
         return [(max(float(prices[COST]), 1e-200), row) for row in self.problem.weights(prices)]
 
     def offers(self, prices: list[Prices], spread: int = 0, room: float = 0.0) -> list[Offers]:
-        steps = sum(grid.steps for grid in self.grids) * (1 + spread)
+        steps = sum(each.steps for each in self.cutters) * (1 + spread)
         self.work.charge(steps)
         batch = math.ceil(len(prices) * 2e5 / steps)
-        pairs = list(zip(self.grids, prices, strict=True))
+        pairs = list(zip(self.cutters, prices, strict=True))
         return on_all(
             lambda pair: pair[0].best(pair[1], spread, room), pairs, "Cutting the cells", batch
         )
@@ -72,14 +62,18 @@ class Market:
         return np.array([self.pool.add(c, each)[0] for c, each in enumerate(offers)])
 
     def value(self, goal: Goal, prices: Floats) -> float:
-        """The lower bound that these prices would prove, if the grids held every cut."""
+        """The lower bound that these prices would prove, if every way to cut were known."""
         return float(prices @ self.pool.used(self.ask(self.own(prices)))) - goal.worth(prices)
 
-    def regrid(self, about: list[Ints]) -> None:
-        self.grids = [
-            grid if grid.is_complete else Grid(grid.cell, self._points, edges)
-            for grid, edges in zip(self.grids, about, strict=True)
-        ]
+    def look_near(self, prices: Floats, effort: Effort) -> None:
+        pairs = list(zip(self.cutters, self.own(prices), strict=True))
+        on_all(lambda pair: pair[0].look_near(pair[1], effort), pairs, "Refining the strata")
+
+    def look_everywhere(self, prices: Floats, effort: Effort) -> Floats:
+        """For each cell, a true lower bound on its priced cost."""
+        pairs = list(zip(self.cutters, self.own(prices), strict=True))
+        stage = "Searching each cell"
+        return np.array(on_all(lambda pair: pair[0].look_everywhere(pair[1], effort), pairs, stage))
 
     def guess(self, goal: Goal, prices: Floats) -> Floats:
         """Raise the price of each limit that is missed and lower the others, by steps that grow
@@ -102,7 +96,7 @@ class Market:
     def settle(
         self, goal: Goal, prices: Floats, known: Ints, rounds: int
     ) -> tuple[Floats, Mixture | None]:
-        """The best prices on the grids, and their mixture. One of the `known` is allowed."""
+        """The best prices for the known cuts, and their mixture. One of the `known` is allowed."""
         best, mixture = self.value(goal, prices), None
         for _ in range(rounds):
             if (latest := self.mix(goal, prices, known)) is None:
@@ -123,7 +117,7 @@ class Market:
 
         A goal whose row has a limit too asks for the least factor by which all limits must grow.
         """
-        cells, count, rows = self.pool.cells, len(self.grids), goal.limited
+        cells, count, rows = self.pool.cells, len(self.cutters), goal.limited
         places = ranks(cells, self.pool.excess(near))
         designs = np.union1d(known, np.flatnonzero(places < each + 300 // count))
         uses = self.pool.matrix(designs).tocsr()
@@ -156,27 +150,8 @@ class Market:
         prices[rows] = 1e3 * scale * np.maximum(-found.ineqlin.marginals, 0) / goal.limits[rows]
         return Mixture(designs, found.x[: len(designs)], scale * found.fun, prices)
 
-    def least_costs(self, prices: Floats) -> Floats:
-        """For each cell, a true lower bound on its priced cost. Better cuts join its grid."""
-
-        def bound(pair: tuple[Grid, Prices]) -> tuple[float, Grid]:
-            grid, (price, weights) = pair
-            best = grid.best(pair[1])
-            value = float(price * best.uses[0, 0] + weights @ best.uses[0, 1:])
-            if grid.is_complete:
-                return value, grid
-            value, edges = cuts.least_cost(grid, pair[1], value * (1 - 1e-10), self._blocks)
-            if edges is not None:
-                grid = Grid(grid.cell, self._points, edges, also=best.edges[0])
-            return value, grid
-
-        pairs = list(zip(self.grids, self.own(prices), strict=True))
-        values, grids = zip(*on_all(bound, pairs, "Proving a bound in each cell"), strict=True)
-        self.grids = list(grids)
-        return np.array(values)
-
     def bound(self, goal: Goal, prices: Floats, values: Floats) -> float:
-        """What the cells' `least_costs` prove. Cells that share no priced limit are problems of
+        """What the cells' bounds, `values`, prove. Cells that share no priced limit are problems of
         their own, and a cost that must be whole is rounded up in each of those."""
         rows = goal.limited[prices[goal.limited] > 0]
         values, worth = values * (1 - 1e-9), prices[rows] * goal.limits[rows] * (1 + 1e-9)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from pysurvey.arrays import Floats, Ints
-from pysurvey.solvers.plans.cuts import Offers
+from pysurvey.solvers.plans.cutter import Offers
 from pysurvey.solvers.plans.problem import COST, Choice, Problem
 
 

@@ -5,18 +5,21 @@ import math
 import numpy as np
 
 from pysurvey.arrays import Floats, Ints
+from pysurvey.cores import on_all
 from pysurvey.progress import announce
 from pysurvey.solvers.allocation import bethel, budgeted
 from pysurvey.solvers.allocation.box import LIMIT, Box, meets
 from pysurvey.solvers.effort import Effort
-from pysurvey.solvers.plans import cuts, kernels, picking
+from pysurvey.solvers.plans import kernels, picking
+from pysurvey.solvers.plans.cutter import Offers
 from pysurvey.solvers.plans.market import Market, Mixture
 from pysurvey.solvers.plans.pool import ranks
 from pysurvey.solvers.plans.problem import COST, WITHIN, Choice, Goal
+from pysurvey.solvers.plans.squeezing import squeezed
 
 _ROUNDS = 40
 _BATCH = 400  # Designs in one integer programme.
-_MOST_LISTED = 4000
+_MOST_LISTED, _MOST_SQUEEZED = 4000, 500
 _CHEAP_STEPS = 1.5e8  # So much is spent on a problem of one cell, even if its gap is small.
 
 
@@ -48,22 +51,25 @@ class Search:
     def relax(self, scale: float) -> None:
         """Settle the prices, prove their bound, and round. `scale` is a guess at the value."""
         market, goal, rows = self.market, self.goal, self.goal.limited
-        self.prices[goal.row], self.prices[rows] = (
-            1.0,
-            scale / goal.limits[rows] / max(len(rows), 1),
-        )
-        self.prices = market.guess(goal, self.prices)
+        self.prices[rows] = scale / goal.limits[rows] / max(len(rows), 1)
+        self.prices[goal.row] = 1.0
         for _ in range(2):
-            best = market.ask(market.own(self.prices))
-            market.regrid([np.array(self.pool.choices[d].edges) for d in best])
-        for _ in range(3):
+            self.prices = market.guess(goal, self.prices)
+            market.look_near(self.prices, self.effort)
+        looks = max(cutter.looks for cutter in market.cutters)
+        for _ in range(looks):
             self.prices, self.mixture = market.settle(goal, self.prices, self.plan, _ROUNDS)
             before = market.value(goal, self.prices)
-            values = market.least_costs(self.prices)
-            self._relaxed = float(values.sum()) - goal.worth(self.prices)
+            values = market.look_everywhere(self.prices, self.effort)
             self.bound = max(self.bound, market.bound(goal, self.prices, values))
-            if before - market.value(goal, self.prices) <= 2e-4 * abs(before):
+            self._relaxed = market.value(goal, self.prices)
+            if before - self._relaxed <= 2e-4 * abs(before) and (
+                values.all() or self.effort.is_spent()
+            ):
                 break
+        else:
+            self.prices, self.mixture = market.settle(goal, self.prices, self.plan, _ROUNDS)
+            self._relaxed = market.value(goal, self.prices)
         if self.mixture is not None:
             self.allocate(self.mixture.rounded(self.pool))
         if self.gap > 0.1:
@@ -82,6 +88,7 @@ class Search:
             if self._list_all(idle):
                 break
             self._widen()
+            self._squeeze()
             self.effort.charge(self.market.work.done - work)
             self._pick(idle)
             self.allocate(self.plan)
@@ -119,13 +126,13 @@ class Search:
             self.effort.charge(work.done)
         parts = np.split(counts, np.cumsum([len(each) - 1 for each in edges]))
         plan = plan.copy()
-        for c, cell in enumerate(self.problem.cells):
-            plan[c] = self.pool.add(c, cuts.offer(cell, Choice(edges[c], tuple(parts[c]))))[0]
+        for c, cutter in enumerate(self.market.cutters):
+            plan[c] = self.pool.add(c, cutter.offer(Choice(edges[c], tuple(parts[c]))))[0]
         self._consider(plan)
 
     def _strata(self, edges: list[tuple[int, ...]]) -> tuple[Floats, Box]:
         """The allocation problem on these strata, with non-response as in `Box`."""
-        cells, width = self.problem.cells, self.problem.width
+        cells, width = [each.cell for each in self.market.cutters], self.problem.width
         parts = [
             kernels.pooled(cell.classes, np.array(own))
             for cell, own in zip(cells, edges, strict=True)
@@ -144,12 +151,12 @@ class Search:
 
     def _list_all(self, tries: int) -> bool:
         """If few designs can be part of a better plan, try them all. Say if that gave a proof."""
-        if tries > 1 or not all(grid.is_complete for grid in self.market.grids):
+        if tries > 1 or not all(each.is_complete for each in self.market.cutters):
             return False
         listed, left = [], _MOST_LISTED
-        for grid, prices in zip(self.market.grids, self.market.own(self.prices), strict=True):
-            self.effort.charge(10 * grid.steps)
-            if (offers := grid.every(prices, self._room, left)) is None:
+        for cutter, prices in zip(self.market.cutters, self.market.own(self.prices), strict=True):
+            self.effort.charge(10 * cutter.steps)
+            if (offers := cutter.every(prices, self._room, left)) is None:
                 return False
             listed.append(offers)
             left -= len(offers.edges)
@@ -179,6 +186,33 @@ class Search:
             lift = floor * (0.1 * scale * self._random.random_sample(floor.shape)) ** 2
             prices = [(p, (w + lift[c]) * noise[c]) for c, (p, w) in enumerate(own)]
             self.market.ask(prices, 3, room)
+
+    def _squeeze(self) -> None:
+        """Let each cell seek a smaller sample within what the others leave of the limits."""
+        cutters, width = self.market.cutters, self.problem.width
+        if self.goal.row != COST or len(cutters) > _MOST_SQUEEZED:
+            return
+        spare, own = (
+            self.goal.limits * WITHIN - self.pool.used(self.plan),
+            self.pool.uses[self.plan],
+        )
+
+        def smaller(c: int) -> list[Offers]:
+            uses = self.problem.uses[:, c * width : (c + 1) * width].toarray()
+            rows = np.isfinite(spare) & uses.any(axis=1)
+            room = np.maximum(spare + uses @ own[c, 1:], 1e-100)[rows]
+            n, prices = sum(self.pool.choices[self.plan[c]].counts), self.prices[rows] * room
+            return squeezed(cutters[c], uses[rows] / room[:, None], prices, n - 1, self.effort)
+
+        found = on_all(smaller, range(len(cutters)), "Seeking a smaller sample in each cell")
+        self.effort.charge(
+            10 * sum(len(each) * cutter.steps for each, cutter in zip(found, cutters, strict=True))
+        )
+        numbers = [
+            d for c, each in enumerate(found) for offers in each for d in self.pool.add(c, offers)
+        ]
+        if numbers:
+            self._consider(picking.swapped(self.pool, self.goal, self.plan, np.unique(numbers)))
 
     def _pick(self, tries: int) -> None:
         excess, cells = self.pool.excess(self.prices), self.pool.cells

@@ -9,7 +9,7 @@ from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.solvers.effort import Effort
 from pysurvey.solvers.plans import picking
 from pysurvey.solvers.plans.market import Market
-from pysurvey.solvers.plans.problem import COST, WITHIN, Choice, Goal, Problem
+from pysurvey.solvers.plans.problem import COST, WITHIN, Choice, Goal
 from pysurvey.solvers.plans.savings import savings_of
 from pysurvey.solvers.plans.search import Search
 
@@ -18,6 +18,7 @@ class Plan(NamedTuple):
     """For each row: whether its limit has a price, and its `savings_of` units and of cost."""
 
     choices: list[Choice]
+    value: float
     gap: float
     binds: Bools
     savings: Floats
@@ -44,10 +45,10 @@ class TooLittle(Exception):
 
 
 def solve(
-    problem: Problem, limited: Bools, budget: float | None, effort: Effort, savings: bool = True
+    market: Market, limited: Bools, budget: float | None, effort: Effort, savings: bool = True
 ) -> Plan:
     """Each `limited` row must stay within 1. With a `budget`, the last row is minimised."""
-    market, limits = Market(problem), np.where(limited, 1.0, np.inf)
+    problem, limits = market.problem, np.where(limited, 1.0, np.inf)
     search = Search(market, Goal(COST, limits), _census(market, limits, effort), effort)
     search.relax(sum(10.0 * cell.terms.cheapest for cell in problem.cells))
     if budget is None or search.value > budget * WITHIN:
@@ -64,7 +65,9 @@ def solve(
     worth = np.where(limited, search.prices if search.mixture is None else search.mixture.prices, 0)
     binds = worth > 1e-7 * search.value
     saved = savings_of(search, binds) if savings else np.zeros((len(limits), 2))
-    return Plan([market.pool.choices[d] for d in search.plan], search.gap, binds, saved)
+    return Plan(
+        [market.pool.choices[d] for d in search.plan], search.value, search.gap, binds, saved
+    )
 
 
 def _census(market: Market, limits: Floats, effort: Effort) -> Ints:
@@ -77,7 +80,7 @@ def _census(market: Market, limits: Floats, effort: Effort) -> Ints:
             break
         alone = 1.0 * (np.arange(len(limits)) == row)
         if (used := pool.used(market.ask(market.own(alone)))[row]) > WITHIN:
-            market.least_costs(alone)
+            market.look_everywhere(alone, effort)
             used = pool.used(market.ask(market.own(alone)))[row]
         if used > WITHIN:
             raise OutOfReach(int(row), used, True)
@@ -85,19 +88,18 @@ def _census(market: Market, limits: Floats, effort: Effort) -> Ints:
     for _ in range(30):
         if goal.allows(pool.used(nearest)):
             return nearest
-        count, mixture = (
-            len(pool.choices),
-            market.mix(Goal(int(goal.limited[0]), limits), prices, np.arange(len(pool.choices))),
-        )
+        count = len(pool.choices)
+        mixture = market.mix(Goal(int(goal.limited[0]), limits), prices, np.arange(count))
         if mixture is None:
             break
         prices = mixture.prices + 1e-6 * np.isfinite(limits)
+        market.look_near(prices, effort)
         tried = nearest, market.ask(market.own(prices)), mixture.rounded(pool)
         nearest = min(tried, key=lambda plan: (pool.used(plan) / limits).max())
         if len(pool.choices) == count:
             break
-    for c, grid in enumerate(market.grids):
-        if offers := grid.censuses(2000 // len(plan)):
+    for c, cutter in enumerate(market.cutters):
+        if offers := cutter.censuses(2000 // len(plan)):
             pool.add(c, offers)
     designs = picking.undominated(pool, np.arange(len(pool.choices)))
     found = picking.programme(pool, goal, nearest, designs, np.inf, 200, effort).plan

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import pysurvey as ps
 from pysurvey.planning.plan import classes
-from pysurvey.solvers.plans import market, search
+from pysurvey.solvers.plans import cuts, search
 from tests.support.brute_plan import Figures, optimum
 
 pytestmark = pytest.mark.filterwarnings("ignore::pysurvey.SurveyWarning")
@@ -117,8 +117,8 @@ def test_the_bound_holds_on_coarse_grids_and_rounded_sizes(seed):
     if "response_rates" in options and options.keys() & {"cv", "margin", "domains"}:
         del options["response_rates"]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(market, "_POINTS", (4, 4))
-        patch.setattr(market, "_BLOCKS", (6, 6) if seed % 3 else (99, 99))
+        patch.setattr(cuts, "_POINTS", (4, 4))
+        patch.setattr(cuts, "_BLOCKS", (6, 6) if seed % 3 else (99, 99))
         if seed % 2:
             patch.setattr(classes, "MOST_CLASSES", 1)
             patch.setattr(classes, "_FEWEST_CLASSES", 5)

@@ -152,7 +152,7 @@ def test_progress_names_the_cells():
         ps.plan(FIRMS, **USUAL, cv=0.05)
         ps.stratify(FIRMS, "turnover", within="region", strata=2, cv=0.05)
     assert {
-        "Proving a bound in each cell: 4 of 5 done",
+        "Searching each cell: 4 of 5 done",
         "Finding the strata of each domain: 4 of 5 done",
     } <= set(stages)
 
