@@ -384,7 +384,8 @@ class Design(storage.Record, ABC):
 
     def __repr__(self) -> str:
         facts = "".join(f"{name}: {text}\n" for name, text in self._facts())
-        return f"{self._description().title}\n{facts}{self.table.to_string(index=False, max_rows=60, max_colwidth=120)}"
+        table = self.table.to_string(index=False, max_rows=60, max_colwidth=120)
+        return f"{self._description().title}\n{facts}{table}"
 
     def _repr_html_(self) -> str:
         from pysurvey.report.notebook import fragment

@@ -19,7 +19,7 @@ from pysurvey.report.wording import proof
 class PlannedDesign(AllocatedDesign):
     """Strata in every cell and their sample, chosen together.
 
-    With one size measure, its `boundaries` are a mapping by cell, or one array if there are no cells.
+    With one size measure, its `boundaries` are a mapping by cell, or with no cells one array.
     """
 
     kind = "planned"

@@ -197,7 +197,7 @@ def _term_values(part: Part, term: Term, name: str) -> Floats:
         return places.astype(np.float64)
     values = numbers(part, term.column)
     bad = values <= {"log(x)": 0, "log(1 + x)": -1}.get(term.form, -np.inf)
-    way_out = f'The model of {quoted(name)} takes {term.form}. Fit it with kind="linear", or correct them.'
+    way_out = f'The model of {quoted(name)} takes {term.form}. Fit it with kind="linear".'
     refuse_rows(part, term.column, bad, "too small", way_out)
     return values
 

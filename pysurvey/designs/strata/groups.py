@@ -69,7 +69,7 @@ class Groups(CellRule):
             else f" in cell {quoted(self.cells.labels[cells[first]])}"
         )
         raise SurveyError(
-            f"The design has not seen the class {quoted(name, 300)}{where} ({part.row_name(first)}), "
-            f"and has no stratum for {plural(len(unplaced), 'row')}. Plan again on this frame. "
-            'With shape="tree", every such unit has a stratum.'
+            f"The design has not seen the class {quoted(name, 300)}{where} "
+            f"({part.row_name(first)}), and has no stratum for {plural(len(unplaced), 'row')}. "
+            'Plan again on this frame. With shape="tree", every such unit has a stratum.'
         )

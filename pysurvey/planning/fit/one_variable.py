@@ -108,7 +108,8 @@ def fit_model(
     if weights is None and samples.has_unequal_probabilities(part):
         warn(
             "The pilot is a sample with unequal weights, which the fit does not use. That is sound "
-            f'if it was drawn by {listing(map(quoted, names))} alone. Otherwise pass weights="{samples.WEIGHT}".'
+            f"if it was drawn by {listing(map(quoted, names))} alone. "
+            f'Otherwise pass weights="{samples.WEIGHT}".'
         )
     w = w / w.mean()
     model: LogLinearModel | RatioModel | RegressionModel

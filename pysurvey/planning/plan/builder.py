@@ -102,7 +102,8 @@ def plan(
     certain
         Units to take for sure: ids, row positions from 0 if there is no `id`, or a mask.
     min_per_stratum, min_size
-        The least n_h and the least N_h, 2 by default. A smaller cell is one stratum.
+        The least n_h and the least N_h, 2 by default. A smaller cell is one stratum. In groups, a
+        unit may stand alone, unless there are response rates or a `min_per_stratum`.
     id
         The column that identifies a unit. With it, a draw does not depend on the row order.
     convention
@@ -148,7 +149,13 @@ def plan(
     if weights is not None and target.kind == "cv":
         raise SurveyError("weights= share out an n or a budget. With limits alone, leave it out.")
     ddof, least = conventions(convention, min_per_stratum, 10**12)
-    smallest = max(whole("min_size", 2 if min_size is None else min_size, 1, 10**12), least)
+    may_be_one = shape == "groups" and min_per_stratum is None and response_rates is None
+    smallest = whole(
+        "min_size",
+        (1 if may_be_one else max(least, 2)) if min_size is None else min_size,
+        1,
+        10**12,
+    )
     first = next(iter(names_of("by", by)), None)
     source = sized(frame, first, id)
     reads = size_columns(source, first, id, None)

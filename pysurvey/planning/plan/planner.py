@@ -196,8 +196,8 @@ class Planner:
             return []
         return [
             f"{least} of the {len(counts)} strata get the least sample, and were fitted to "
-            f"{listing(map(quoted, known))} as the frame has them. Such strata flatter: the survey's "
-            "CVs will be higher. Give drift= or models, or use fewer strata."
+            f"{listing(map(quoted, known))} as the frame has them. Such strata flatter: the "
+            "survey's CVs will be higher. Give drift= or models, or use fewer strata."
         ]
 
     def _facts(self) -> list[tuple[str, str]]:

@@ -26,7 +26,8 @@ from pysurvey.solvers.plans.problem import Choice
 from pysurvey.solvers.plans.solve import OutOfReach, Plan, TooLittle
 
 MOST_CROSSED, _MOST_ENTRIES = 20_000, 60_000_000
-_STEPS, _STEPS_PER_ATOM = 4e7, 150  # Of one look at all cells, and more for a large frame.
+# The work of one look at all cells, and more for a large frame.
+_TREE_STEPS, _GROUP_STEPS, _STEPS_PER_ATOM = 1e7, 2.2e7, 100
 Shape = TypeVar("Shape")
 
 
@@ -54,11 +55,11 @@ class Shaper:
         self.values = [self._units[:, order[is_new][table.keys]] for table in tables]
         self.problem = task.problem(tables)
 
-    def _allowances(self) -> Iterator[tuple[float, int, int]]:
+    def _allowances(self, steps: float) -> Iterator[tuple[float, int, int]]:
         """For each cell: its share of the work, its seed, and how many ways it may list."""
         atoms = np.array([own.shape[1] for own in self.values])
         shares = np.sqrt(np.minimum(atoms, 3000))
-        steps = _STEPS * min(len(atoms), 3) ** 0.5 + _STEPS_PER_ATOM * atoms.sum()
+        steps = steps * min(len(atoms), 3) ** 0.5 + _STEPS_PER_ATOM * atoms.sum()
         for c, share in enumerate(shares / shares.sum()):
             yield (
                 steps * share,
@@ -69,12 +70,12 @@ class Shaper:
     def groups(self) -> Answer:
         if (most := max(own.shape[1] for own in self.values)) > MOST_CROSSED:
             raise SurveyError(
-                f"A cell has {most:,} crossed classes, and the limit is {MOST_CROSSED:,}. Use fewer "
-                'variables, a lower classes=, or shape="tree".'
+                f"A cell has {most:,} crossed classes, and the limit is {MOST_CROSSED:,}. Use "
+                'fewer variables, a lower classes=, or shape="tree".'
             )
         cutters = [
             Groups(cell, *own)
-            for cell, own in zip(self.problem.cells, self._allowances(), strict=True)
+            for cell, own in zip(self.problem.cells, self._allowances(_GROUP_STEPS), strict=True)
         ]
         plan = self.task.solve(self.problem, [*cutters], self.task.effort)
         mergers = []
@@ -96,7 +97,7 @@ class Shaper:
         )
         cutters = []
         for cell, values, own in zip(
-            self.problem.cells, self.values, self._allowances(), strict=True
+            self.problem.cells, self.values, self._allowances(_TREE_STEPS), strict=True
         ):
             ranks = [
                 x if count else np.unique(x, return_inverse=True)[1]

@@ -18,7 +18,7 @@ from pysurvey.solvers.plans.solve import Plan, solve
 
 
 class Answer(NamedTuple):
-    """A rule, and for each of the solver's cells the sample of each stratum, in the rule's order."""
+    """A rule, and for each of the solver's cells its strata's samples, in the rule's order."""
 
     rule: Rule
     counts: list[tuple[int, ...]]

@@ -9,10 +9,20 @@ import numpy as np
 from pysurvey.arrays import Floats, Ints, Words
 from pysurvey.compiled import kernel
 from pysurvey.solvers.partitions.library import Library
-from pysurvey.solvers.partitions.sums import PULL, UNITS, below, cost_of, moved, uniform
+from pysurvey.solvers.partitions.sums import (
+    PULL,
+    SQUARES,
+    UNITS,
+    below,
+    cost_of,
+    in_first_order,
+    moved,
+    uniform,
+)
 from pysurvey.solvers.plans.problem import Terms
 
 _MOST_ATOMS_LISTED = 14
+_HOT, _COLD = 0.01, 3e-5  # For a hundred classes, as shares of the cost.
 
 
 class Groups(Library[Ints]):
@@ -40,25 +50,34 @@ class Groups(Library[Ints]):
     def searched(
         self, start: Ints, is_fresh: bool, rows: Floats, price: float, n: int, steps: float
     ) -> Ints:
-        count, strata = len(start), self.terms.strata
-        if is_fresh or not start.any():
-            used = len(np.unique(start)) + self._random.randint(3) if start.any() else strata
-            start = self._random.randint(min(used, strata), size=count).astype(np.int64)
-            is_fresh = True
-        heat = (0.02 if is_fresh else 0.02 * 0.1 ** self._random.uniform(0.3, 1)) * min(
-            1, 100 / count
+        # Heat fills every stratum that it may, so each run has a number of them. For the same
+        # reason a unit that is to stand alone is kept out of the run.
+        terms, start = self.terms, in_first_order(start)
+        used, alone = (
+            int(start.max()) + 1,
+            np.flatnonzero(np.bincount(start, rows[:, UNITS])[start] == 1),
         )
-        moves = int(max(min(steps / (3 + rows.shape[1] / 4), 300 * count * count), 30 * count))
-        return _annealed(
-            rows,
-            self.terms,
-            price,
-            n,
-            start.copy(),
-            (heat, min(heat, 0.02) / 40),
-            moves,
-            self.state,
+        strata = used + self._random.choice([-1, 0, 0, 1, 1, 2]) if is_fresh or used == 1 else used
+        if is_fresh and terms.min_size == 1 < terms.least and self._random.random_sample() < 0.5:
+            single = np.flatnonzero(rows[:, UNITS] == 1)
+            alone = single[np.argsort(-rows[single, SQUARES])[: self._random.choice([0, 1, 1, 2])]]
+        alone = alone[: min(terms.strata - 1, len(start) - 2)]
+        rest, n = np.delete(np.arange(len(start)), alone), n and max(n - len(alone), 1)
+        most = min(terms.strata - len(alone), n // terms.least or terms.strata)
+        strata, labels = int(np.clip(strata - len(alone), 1, most)), in_first_order(start[rest])
+        if is_fresh := is_fresh or strata != labels.max() + 1:
+            labels = self._random.randint(strata, size=len(rest)).astype(np.int64)
+        scale, count = min(1, 100 / len(rest)), len(rest)
+        heat = (
+            scale * _HOT * (1 if is_fresh else 0.1 ** self._random.uniform(0.3, 1.3)),
+            scale * _COLD,
         )
+        moves = int(max(min(steps / (6 + rows.shape[1] / 6), 30 * count * count), 30 * count))
+        start[alone] = strata + np.arange(len(alone))
+        start[rest] = _annealed(
+            rows[rest], terms._replace(strata=strata), price, n, labels, heat, moves, self.state
+        )
+        return start
 
 
 @kernel
@@ -121,7 +140,7 @@ def _annealed(
             second,
         )
         total, size = total + change, grown
-        if total + pull * abs(size - n) < least and 2 * move > moves:
+        if total + pull * abs(size - n) < least and 4 * move > 3 * moves:
             is_valid = True
             for h in range(strata):
                 is_valid &= not 0 < sums[h, UNITS] < terms.min_size

@@ -21,7 +21,7 @@ class Library(Cutter, Generic[Shape]):
     """`atoms` are the classes that no stratum can split. `cell` holds the strata of each known
     way to cut, end to end. One look everywhere may take so many `steps`."""
 
-    looks = 6
+    looks = 10
 
     def __init__(self, atoms: Cell, steps: float, seed: int, listed: int) -> None:
         self.atoms, self.terms, self._budget = atoms.classes, atoms.terms, steps
@@ -93,6 +93,10 @@ class Library(Cutter, Generic[Shape]):
     def steps(self) -> float:
         return 15_000 + 10 * self._edges.size
 
+    @property
+    def steps_near(self) -> float:
+        return 10 * self.steps + self._budget / 8 * (not self.is_complete)
+
     def _table(self, prices: Prices) -> tuple[Floats, Ints]:
         """The four figures and the size of each stratum of each way. An empty one has zeros."""
         at, is_real = self._edges[:, :-1], np.diff(self._edges) > 0
@@ -147,7 +151,7 @@ class Library(Cutter, Generic[Shape]):
         )
 
     def look_near(self, prices: Prices, effort: Effort, n: int = 0) -> None:
-        self._look(prices, effort, n, [False], self._budget / 10)
+        self._look(prices, effort, n, [self._random.random_sample() < 0.3], self._budget / 8)
 
     def look_everywhere(self, prices: Prices, effort: Effort) -> float:
         self._look(prices, effort, 0, [True, True, False, False], self._budget)

@@ -39,6 +39,11 @@ class Cutter(ABC):
     def steps(self) -> float:
         """The work of one call of `best`."""
 
+    @property
+    def steps_near(self) -> float:
+        """The work of `look_near` and then `best`, for a given sample size."""
+        return 10 * self.steps
+
     @abstractmethod
     def best(self, prices: Prices, spread: int = 0, room: float = 0.0) -> Offers:
         """The cheapest known design; then the best with up to `spread` units more or fewer, if

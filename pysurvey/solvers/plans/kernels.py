@@ -37,7 +37,7 @@ def priced(
         rate = terms.best_rate - worse / most
         floor = (1 / rate - 1) * (scatter * most / max(most - terms.ddof, 1.0) + noise)
         spread /= rate
-    slope, least = spread * units, float(terms.least)
+    slope, least = spread * units, min(float(terms.least), max(units, float(terms.min_size)))
     count = _whole_size(slope / each, least, max(units, least))
     return each * count + spread * max(units - count, 0.0) / count + floor, count, each, slope
 

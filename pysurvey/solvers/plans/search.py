@@ -31,7 +31,8 @@ class Search:
         self.goal, self.plan, self.effort = goal, plan, effort
         self.grain = self.problem.grain * (goal.row == COST)
         fewest = (
-            t.cheapest * t.least * (t.strata if t.uses_all else 1) for _, t, _ in self.problem.cells
+            t.cheapest * min(t.least, t.min_size) * (t.strata if t.uses_all else 1)
+            for _, t, _ in self.problem.cells
         )
         self.bound, self._relaxed = sum(fewest) * (goal.row == COST), 0.0
         self.prices = np.zeros(len(goal.limits))
@@ -77,10 +78,11 @@ class Search:
 
     def improve(self) -> None:
         """Until the gap is closed or small, nothing better turns up, or the effort is spent."""
+        patience = max(cutter.looks for cutter in self.market.cutters) - 1
         idle, start = 0, self.effort.done - 2e5 * len(self.plan)
         while self.gap and not self.effort.is_spent():
             before, work = self.value, self.market.work.done
-            is_worth = idle < 2 and self.gap > self.effort.enough
+            is_worth = idle < patience and self.gap > self.effort.enough
             is_cheap = self.effort.done - start < _CHEAP_STEPS / len(self.plan) ** 0.5 and idle < 8
             if not (is_worth or is_cheap or (not self.effort.enough and idle < 40)):
                 break
@@ -147,7 +149,12 @@ class Search:
         a = np.zeros((self.problem.uses.shape[0], len(sizes)))
         for k in range(width):
             a += self.problem.uses[:, home * width + k].toarray() * (spread[:, k] * sizes / rates)
-        return a, Box(sizes / rates, least.astype(np.int64), sizes, cheapest + sums[:, -2] / sizes)
+        return a, Box(
+            sizes / rates,
+            np.minimum(least.astype(np.int64), sizes),
+            sizes,
+            cheapest + sums[:, -2] / sizes,
+        )
 
     def _list_all(self, tries: int) -> bool:
         """If few designs can be part of a better plan, try them all. Say if that gave a proof."""
@@ -205,9 +212,7 @@ class Search:
             return squeezed(cutters[c], uses[rows] / room[:, None], prices, n - 1, self.effort)
 
         found = on_all(smaller, range(len(cutters)), "Seeking a smaller sample in each cell")
-        self.effort.charge(
-            10 * sum(len(each) * cutter.steps for each, cutter in zip(found, cutters, strict=True))
-        )
+        self.effort.charge(sum(len(x) * c.steps_near for x, c in zip(found, cutters, strict=True)))
         numbers = [
             d for c, each in enumerate(found) for offers in each for d in self.pool.add(c, offers)
         ]

@@ -10,14 +10,14 @@ from pysurvey.arrays import Floats
 from pysurvey.solvers.effort import Effort
 from pysurvey.solvers.plans.cutter import Cutter, Offers
 
-_TRIES = 8
+_TRIES, _MOST_UNITS = 8, 1000  # In a larger sample, one unit is not worth the work.
 _HOPELESS = 1.1  # A weighted use over this is not brought down to 1 by other weights.
 
 
 def squeezed(cutter: Cutter, uses: Floats, prices: Floats, n: int, effort: Effort) -> list[Offers]:
     """The designs that were met on the way. Each row of `uses` has a limit of 1, and a price."""
     found: list[Offers] = []
-    if n < cutter.cell.terms.least or not prices.any():
+    if not cutter.cell.terms.least <= n <= _MOST_UNITS or not prices.any():
         return found
     prices = prices + 0.01 * prices.mean()
     for turn in range(_TRIES):
