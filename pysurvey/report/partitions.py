@@ -54,8 +54,8 @@ def points_panel(picture: StrataPoints) -> Panel:
             shown = np.union1d(*(thinned(own, _MOST_POINTS // 2) for own in values))
             spread = np.random.RandomState(0).uniform(-0.3, 0.3, (2, len(strata)))
             is_label = np.array([[labels is not None] for labels in picture.labels])
-            points = (values + spread * is_label)[:, shown]
-            axes.scatter(*points, s=7, c=_PAIRS[strata[shown] % 20], linewidths=0, rasterized=True)
+            x, z = (values + spread * is_label)[:, shown]
+            axes.scatter(x, z, s=7, c=_PAIRS[strata[shown] % 20], linewidths=0, rasterized=True)
             for axis, name, labels, own in zip(
                 AXES, picture.names, picture.labels, values, strict=True
             ):

@@ -23,7 +23,7 @@ class Figures:
         for name in self.study:
             model = study[name] if isinstance(study, dict) else None
             y, noise = (
-                frame[options["by"] if model else name].to_numpy(float),
+                frame[listed(options["by"])[0] if model else name].to_numpy(float),
                 0 * frame.index.to_numpy(float),
             )
             if model:
@@ -100,7 +100,7 @@ def every_plan(frame, options, partitions=ranges):
     """The uses of each plan that no other beats in all of them, as in `Figures.of_stratum`."""
     figures, within = Figures(frame, options), listed(options.get("within"))
     least = options.get("min_per_stratum", 1 + figures.ddof)
-    smallest = max(options.get("min_size", 2), least)
+    smallest = options.get("min_size", max(least, 2))
     is_certain = np.isin(np.arange(len(frame)), options.get("certain", []))
     total = np.zeros((1, 2 + (~figures.is_goal).sum()))
 

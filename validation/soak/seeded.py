@@ -135,6 +135,17 @@ def plan(rng: Generator) -> Request:
     return Request(ps.plan, (frame, "x"), options, checks.design)
 
 
+def shapes(rng: Generator) -> Request:
+    request = plan(rng)
+    frame = request.arguments[0].assign(z=_sizes(rng, len(request.arguments[0])))
+    frame["kind"] = rng.choice(list("abcdefg"), len(frame))
+    by = _one(rng, ["x", "z"], ["x", "kind"], ["x", "z", "part", "kind"])
+    options = {**request.options, "shape": _one(rng, "tree", "groups")}
+    return Request(
+        ps.plan, (frame, by), options | _one(rng, {}, *[{"time_limit": 0.2}] * 3), checks.design
+    )
+
+
 def _bounds_about(rng: Generator, sums: Ints) -> tuple[list[int], list[int]] | None:
     below, above = rng.integers(0, _one(rng, 1, 2, 3, 10), (2, len(sums)))
     bounds = np.maximum(sums - below, 0).tolist(), np.maximum(sums + above, 1).tolist()
@@ -239,6 +250,7 @@ MAKERS: dict[str, Callable[[Generator], Request]] = {
     "stratify, study": several,
     "allocate": allocate,
     "plan": plan,
+    "plan, shapes": shapes,
     "two_way": two_way,
     "pps": pps,
     "fit_model": fit,

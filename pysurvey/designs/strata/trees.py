@@ -1,6 +1,7 @@
 """Strata that are the leaves of a tree of splits, one tree for each cell."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -37,6 +38,13 @@ class Trees(CellRule):
     column = "rule"
 
     trees: tuple[Split | None, ...]
+
+    @cached_property
+    def used(self) -> set[int]:
+        def below(split: Split | None) -> set[int]:
+            return {split.variable, *below(split.left), *below(split.right)} if split else set()
+
+        return set().union(*map(below, self.trees))
 
     def within(self, cell: int, values: Floats) -> Ints:
         strata, count = np.zeros(values.shape[1], np.int64), 0

@@ -1,7 +1,7 @@
 """What the rules on several variables share: the variables, the cells and the certain units."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
@@ -77,6 +77,15 @@ class CellRule(Rule):
     def within(self, cell: int, values: Floats) -> Ints:
         """The stratum in its cell, or -1, of units with a column of values each."""
 
+    @property
+    def used(self) -> Collection[int]:
+        """The variables that place units. A frame need not have the others."""
+        return range(len(self.variables))
+
+    @property
+    def _read(self) -> list[Variable]:
+        return [self.variables[j] for j in sorted(self.used)]
+
     def refuse(self, part: Part, values: Floats, cells: Ints, unplaced: Ints) -> None:
         """Say why these rows have no stratum. Only some rules can leave a row without."""
 
@@ -102,12 +111,12 @@ class CellRule(Rule):
 
     @property
     def reads(self) -> Reads:
-        sizes = tuple(each.name for each in self.variables if each.labels is None)
+        sizes = tuple(each.name for each in self._read if each.labels is None)
         return Reads(self.id, tuple(self.known_labels), sizes)
 
     @property
     def known_labels(self) -> Mapping[str, Sequence[Label]]:
-        own = {each.name: each.labels for each in self.variables if each.labels is not None}
+        own = {each.name: each.labels for each in self._read if each.labels is not None}
         return {**self.cells.known_labels, **own}
 
     @property
@@ -135,9 +144,10 @@ class CellRule(Rule):
         return np.where(named, ends[cells] - 1, (ends - self.counts)[cells] + strata)
 
     def _values(self, part: Part) -> Floats:
-        return np.reshape(
-            [each.values(part) for each in self.variables], (len(self.variables), len(part.rows))
-        )
+        values = np.zeros((len(self.variables), len(part.rows)))
+        for j in self.used:
+            values[j] = self.variables[j].values(part)
+        return values
 
     def describe(self) -> Columns:
         is_whole = isinstance(self.cells, Whole)
@@ -161,12 +171,12 @@ class CellRule(Rule):
         ]
 
     def pictures(self, sizes: Ints, allocation: Floats, frame: Part | None) -> list[Picture]:
-        if frame is None or len(self.variables) < 2:
+        if frame is None or len(self._read) < 2:
             return []
         strata, cells = self.place(frame), self.cells.place(frame)
         chances, values = (allocation / np.maximum(sizes, 1))[strata], self._values(frame)
-        told = [_information(own, strata, cells, chances) for own in values]
-        two = [self.variables[j] for j in np.sort(np.argsort(told)[-2:])]
+        told = [_information(own, strata, cells, chances) for own in values[sorted(self.used)]]
+        two = [self._read[j] for j in np.sort(np.argsort(told)[-2:])]
         x, z = (each.values(frame) if each.labels else numbers(frame, each.name) for each in two)
         shown = [(name, cells == c, own.start) for c, name, own in self.plotted(sizes)]
         points = [(name, x[rows], z[rows], strata[rows] - first) for name, rows, first in shown]

@@ -27,7 +27,8 @@ from pysurvey.solvers.plans.solve import OutOfReach, Plan, TooLittle
 
 MOST_CROSSED, _MOST_ENTRIES = 20_000, 60_000_000
 # The work of one look at all cells, and more for a large frame.
-_TREE_STEPS, _GROUP_STEPS, _STEPS_PER_ATOM = 1e7, 2.2e7, 100
+_TREE_STEPS, _GROUP_STEPS, _STEPS_PER_ATOM = 1e7, 2e7, 60
+_LARGE, _NEAR = 100_000, 0.9
 Shape = TypeVar("Shape")
 
 
@@ -51,7 +52,9 @@ class Shaper:
             )
         atoms = np.empty(len(order), np.int64)
         atoms[order] = is_new.cumsum() - 1
-        tables = task.reader.table(self.part, self._cells, atoms, 1.0 * atoms, task.best).by_cell()
+        tables = task.reader.table(
+            self.part, self._cells, atoms, np.zeros(len(atoms)), task.best
+        ).by_cell()
         self.values = [self._units[:, order[is_new][table.keys]] for table in tables]
         self.problem = task.problem(tables)
 
@@ -107,7 +110,9 @@ class Shaper:
         bounds = {}
         for j in np.flatnonzero(labels == 0).tolist() * (not all(x.is_complete for x in cutters)):
             alone = self._alone(j, cutters, is_quick=True)
-            bounds[j] = 0.0 if alone is None else alone.value / (1 + alone.gap)
+            # The quick bound is weak on a large frame, where the quick plan is all but the best.
+            near = _NEAR * (len(self._cells) > _LARGE)
+            bounds[j] = 0.0 if alone is None else alone.value * max(1 / (1 + alone.gap), near)
         plan, failure = None, None
         try:
             plan = task.solve(self.problem, [*cutters], task.effort)
@@ -122,7 +127,8 @@ class Shaper:
             raise failure or AssertionError
         trees, counts = [], []
         for cutter, choice, values in zip(cutters, plan.choices, self.values, strict=True):
-            shape, firsts = cutter.shape_of(choice), []
+            shape = cutter.shape_of(choice)
+            firsts: list[int] = []
             trees.append(
                 self._split(
                     cutter, cutter.branches(shape), values, np.arange(values.shape[1]), firsts
@@ -131,9 +137,9 @@ class Shaper:
             counts.append(
                 tuple(choice.counts[h] for h in in_first_order(cutter.labels(shape))[firsts])
             )
-        own = tuple(task.cells.by_cell(task.sizes, trees))
+        roots = tuple(task.cells.by_cell(task.sizes, trees))
         return Answer(
-            split.Trees(**task.cells.fields(self.variables), trees=own),
+            split.Trees(**task.cells.fields(self.variables), trees=roots),
             counts,
             _unless_listed(plan, cutters),
         )

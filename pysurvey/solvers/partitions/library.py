@@ -58,7 +58,7 @@ class Library(Cutter, Generic[Shape]):
         numbers = []
         for shape in shapes:
             labels = in_first_order(self.labels(shape))
-            key = hashlib.sha1(labels.astype(np.int8)).digest()
+            key = hashlib.sha1(labels.astype(np.int8).tobytes()).digest()
             ends = np.append(0, np.bincount(labels).cumsum())
             if key not in self._known:
                 order = np.argsort(labels, kind="stable")
@@ -151,7 +151,7 @@ class Library(Cutter, Generic[Shape]):
         )
 
     def look_near(self, prices: Prices, effort: Effort, n: int = 0) -> None:
-        self._look(prices, effort, n, [self._random.random_sample() < 0.3], self._budget / 8)
+        self._look(prices, effort, n, [self._random.random_sample() < 0.5], self._budget / 8)
 
     def look_everywhere(self, prices: Prices, effort: Effort) -> float:
         self._look(prices, effort, 0, [True, True, False, False], self._budget)

@@ -7,10 +7,12 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from pysurvey.arrays import Bools, Floats, Ints
+from pysurvey.solvers.effort import Effort
 from pysurvey.solvers.partitions import tree_search
 from pysurvey.solvers.partitions.library import Library
-from pysurvey.solvers.partitions.sums import NOISE, SQUARES, UNITS
+from pysurvey.solvers.partitions.sums import NOISE, SQUARES, UNITS, rows_of
 from pysurvey.solvers.partitions.tree_search import CUT, LEFT, PARENT, RIGHT, VARIABLE, Ranks, Tree
+from pysurvey.solvers.plans.cutter import Prices
 from pysurvey.solvers.plans.problem import Cell
 
 _MOST_SEARCHED = 3000  # Atoms. Of more, a sample is searched, and its tree then settles on all.
@@ -161,25 +163,38 @@ class Trees(Library[Tree]):
         self, start: Tree, is_fresh: bool, rows: Floats, price: float, n: int, steps: float
     ) -> Tree:
         aim, heat = (price, n), 0.03 if is_fresh else 0.01
-        start = self.whole() if is_fresh and len(rows) <= _MOST_SEARCHED else start
+        ranks = self.ranks
         if len(rows) > _MOST_SEARCHED:
             kept, weights = self._sample(rows)
-            some = _ranked(self.ranks.ranks[:, kept], self.ranks.labels)
-            start = tree_search.improved(
-                start,
-                some,
-                rows[kept] * weights[:, None],
-                self.terms,
-                aim,
-                heat / 3,
-                steps,
-                self.state,
-            )
-            steps = 0.0
+            ranks, rows = _ranked(ranks.ranks[:, kept], ranks.labels), rows[kept] * weights[:, None]
+            heat /= 3
+        elif is_fresh:
+            start = self.whole()
         steps = min(steps, 300.0 * len(rows) ** 2 * self.terms.strata)
-        return tree_search.improved(
-            start, self.ranks, rows, self.terms, aim, heat, steps, self.state
+        return tree_search.improved(start, ranks, rows, self.terms, aim, heat, steps, self.state)
+
+    def look_near(self, prices: Prices, effort: Effort, n: int = 0) -> None:
+        if not n or len(self.atoms.counts) <= _MOST_SEARCHED:
+            super().look_near(prices, effort, n)
+
+    def look_everywhere(self, prices: Prices, effort: Effort) -> float:
+        if len(self.atoms.counts) <= _MOST_SEARCHED or self.is_complete or effort.is_spent():
+            return super().look_everywhere(prices, effort)
+        known = len(self._shapes)
+        super().look_everywhere(prices, effort)
+        # The best new tree settles on all atoms, even if an old one that has settled is better.
+        values, rows = self._table(prices)[0][0].sum(axis=1), rows_of(self.atoms, prices[1])
+        start = self._shapes[
+            known + values[known:].argmin() if len(values) > known else values.argmin()
+        ]
+        self.add(
+            [
+                tree_search.improved(
+                    start, self.ranks, rows, self.terms, (prices[0], 0), 0.0, 0.0, self.state
+                )
+            ]
         )
+        return 0.0
 
     def _sample(self, rows: Floats) -> tuple[Ints, Floats]:
         """Atoms with chances that grow with their distance from the mean, and whole weights."""

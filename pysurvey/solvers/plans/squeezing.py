@@ -28,7 +28,7 @@ def squeezed(cutter: Cutter, uses: Floats, prices: Floats, n: int, effort: Effor
         if (used[sizes <= n] <= 1).all(axis=1).any() or n not in sizes:
             break
         used = used[sizes == n][0]
-        if (mean := prices @ used / prices.sum()) > _HOPELESS:
+        if (mean := prices @ used / prices.sum()) > _HOPELESS and turn > 1:
             break
         moved = prices * np.clip(used / mean, 0.5, 2) ** (4 / (1 + turn / 3))
         prices = moved * prices.sum() / moved.sum()

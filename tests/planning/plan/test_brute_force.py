@@ -64,6 +64,7 @@ def random_case(seed, most=9):
         {"convention": "r"},
         {"min_size": 3},
         {"min_per_stratum": 3},
+        {"min_size": 1},
         {"min_per_stratum": 1, "min_size": 1},
     )
     return frame, options | {k: v for k, v in (("costs", costs), ("response_rates", rates)) if v}

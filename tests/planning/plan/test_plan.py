@@ -11,7 +11,6 @@ import pysurvey as ps
 from pysurvey.planning.plan import classes
 from pysurvey.progress import listening
 from pysurvey.solvers.plans import savings
-from tests.planning.plan.test_brute_force import random_case
 from tests.support.battery import check_design
 from tests.support.brute_plan import Figures
 from tests.support.commands import run_json
@@ -100,6 +99,7 @@ def test_an_n_below_the_limits_is_refused_with_the_one_that_works():
     assert design.precision["cv"].max() <= 0.1
 
 
+@pytest.mark.filterwarnings("ignore:Fewer than two answers")
 def test_a_limit_out_of_reach_is_refused_with_one_that_works():
     options = {"by": "turnover", "within": "region", "strata": 3, "response_rates": 0.5}
     with pytest.raises(ps.SurveyError, match=r'0.1% for "turnover" cannot.*census') as refusal:
@@ -127,7 +127,8 @@ def test_partitions_and_the_order_of_rows_make_no_difference(most, monkeypatch):
 @pytest.mark.filterwarnings("ignore::pysurvey.SurveyWarning")
 @pytest.mark.parametrize("within", [None, "cell", ["cell", "side"]])
 def test_the_design_passes_the_battery(within, tmp_path):
-    frame = random_case(11)[0]
+    frame = pd.DataFrame({"x": np.arange(16.0) ** 2, "cell": [*"aaab"] * 4, "side": [*"lr"] * 8})
+    frame = frame.assign(y=frame["x"] + 9, z=np.arange(16) % 5)
     design = ps.plan(frame, "x", within=within, study="y", cv=0.15, certain=[1], strata=2)
     check_design(design, frame, "y", tmp_path, draws=150)
     design.report(tmp_path / "report.html", frame)
