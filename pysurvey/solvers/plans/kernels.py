@@ -153,7 +153,10 @@ def frontier(
     fewer, if those cost at most `room` more. The nodes are single cuts."""
     (forward, backward), span = costs, 2 * spread + 1
     strata, size = forward.shape[0] - 1, forward.shape[1]
-    goal, below = forward[strata, size - 1] * (1 + 1e-12) + room, np.zeros(size, np.int64)
+    goal, below = (
+        min(forward[strata, size - 1] * (1 + 1e-12) + room, 1e300),
+        np.zeros(size, np.int64),
+    )
     for i in range(1, size):
         below[i] = below[i - 1] + counts[i - 1]
     # A label stands at its sample size less the `base`, which is that of the cheapest way there.
