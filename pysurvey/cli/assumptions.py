@@ -96,7 +96,7 @@ class AssumptionOptions:
         if self.model is None or self.parameters is None:
             raise SurveyError("Give --model with --parameters, or have it fitted with --fit.")
         model = getattr(ps, _MODELS[choice("model", self.model, tuple(_MODELS))])
-        known = [name for name in model.__dataclass_fields__ if name != "fit"]
+        known = [name for name in model.__dataclass_fields__ if name not in ("fit", "column")]
         parameters: dict[str, object] = {}
         for item in self.parameters.split(","):
             name, _, text = (word.strip() for word in item.partition("="))

@@ -32,7 +32,9 @@ class LimitOptions:
     domain_margin: Annotated[Text, option("Margins in domains, likewise.", "M")] = None
     level: Annotated[Text, option("The confidence of the margins. Default: 95%.", "LEVEL")] = None
     weights: Annotated[Text, option("Each variable's, with --n: y1=2,y2=1.", "W")] = None
-    time_limit: Annotated[float | None, option("Seek a proof for so long.", "SECONDS")] = None
+    time_limit: Annotated[
+        float | None, option("Search for so long, in place of a set amount.", "SECONDS")
+    ] = None
 
     def options(self, columns: Sequence[object]) -> dict[str, Any]:
         from pysurvey.frames.columns import has_column
@@ -57,7 +59,10 @@ def _as_typed(name: str, text: str) -> str:
 
 @dataclass(frozen=True)
 class StudyOptions:
-    study: Annotated[Texts, option("The study variables: y1,y2, or repeat.", "COLUMN")] = None
+    study: Annotated[
+        Texts,
+        option("The study variables: y1,y2. For plan, by default the numbers in --by.", "COLUMN"),
+    ] = None
     drift: Annotated[
         Text, option("How far values will have moved: 20%, or y1=20%,y2=5%.", "SD")
     ] = None

@@ -127,7 +127,9 @@ class AllocatedDesign(StratifiedDesign):
     def boundaries(self) -> Floats | tuple[Floats, Floats] | Mapping[Label, Floats]:
         """The `boundaries` of the design that places the units, if its strata are ranges."""
         if not hasattr(self.placement, "boundaries"):
-            raise AttributeError("These strata are named by labels, and have no boundaries.")
+            raise AttributeError(
+                "These strata have no boundaries. The design's table describes them."
+            )
         return self.placement.boundaries
 
     @property

@@ -27,7 +27,15 @@ def labels_of(part: Part, name: str) -> tuple[Label, ...] | None:
         share = pd.to_numeric(distinct, errors="coerce").notna().mean()
         is_doubted = name in part.rows.attrs.get("doubts", {})
         # Amounts that a few words or an unclear decimal mark have left as text.
-        if is_doubted or (share >= 0.9 and len(distinct) > (MOST_LABELS if share == 1 else _FEW)):
+        if (
+            is_doubted
+            or (0.9 <= share < 1 and len(distinct) > _FEW)
+            or (
+                share == 1
+                and distinct.astype(str).str.contains(r"\.").mean() > 0.5
+                and len(distinct) > MOST_LABELS
+            )
+        ):
             numbers(part, name)
             return None
     return _few(name, encode(part, name)[1])
@@ -37,6 +45,6 @@ def _few(name: str, labels: tuple[Label, ...]) -> tuple[Label, ...]:
     if len(labels) > MOST_LABELS:
         raise SurveyError(
             f"Column {quoted(name)} has {len(labels):,} labels, and the limit is {MOST_LABELS}. "
-            "Merge labels, or name another column."
+            "Merge labels; or if they are amounts, give them as numbers."
         )
     return labels

@@ -13,11 +13,12 @@ from pysurvey.options import positive, real
 
 @dataclass(frozen=True, kw_only=True)
 class SizeModel(Model):
-    """Y is x itself. `fit` describes the regression, if the model was fitted."""
+    """Y is x itself. If the model was fitted, `fit` says how, and `column` names its x."""
 
     _is_regular = True
 
     fit: str | None = field(default=None, compare=False, repr=False)
+    column: str | None = field(default=None, compare=False, repr=False)
 
     def profile(self, x: Floats, population: Population) -> Profile:
         return Profile(x, None)
@@ -56,8 +57,8 @@ class LogLinearModel(SizeModel):
         One rate, or one for each sampled stratum from the smallest units up.
     survival_take_none, survival_certain
         The rates of the take-none stratum and of the certain units.
-    fit
-        In words, how the model was fitted. `fit_model` fills this in.
+    fit, column
+        In words, how the model was fitted, and on which column. `fit_model` fills these in.
 
     References
     ----------
@@ -109,8 +110,8 @@ class RatioModel(SizeModel):
     ----------
     beta, sigma2, gamma
         The slope, above 0, and the factor and the power of x in the variance.
-    fit
-        In words, how the model was fitted. `fit_model` fills this in.
+    fit, column
+        In words, how the model was fitted, and on which column. `fit_model` fills these in.
 
     Examples
     --------
@@ -143,8 +144,8 @@ class RandomReplacementModel(SizeModel):
     ----------
     epsilon
         The share of units whose size on the frame says nothing about them.
-    fit
-        In words, where that share comes from.
+    fit, column
+        In words, where that share comes from; and the column of x, if a plan has several.
 
     Examples
     --------

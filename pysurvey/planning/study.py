@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from pysurvey.arrays import Floats
-from pysurvey.errors import SurveyError, listing, quoted
-from pysurvey.frames.columns import Part, numbers, refuse_rows, refuse_values
+from pysurvey.errors import SurveyError, listing, quoted, warn
+from pysurvey.frames.columns import Part, has_column, numbers, refuse_rows, refuse_values
 from pysurvey.frames.groups import Moments, group_moments, pool
 from pysurvey.frames.labels import factorize, is_list, per_label, positions
 from pysurvey.frames.source import Names, Source
@@ -64,13 +64,12 @@ def _checked(model: object) -> Prediction:
 
 @dataclass(frozen=True)
 class Study:
-    """A variable with no model is the column of its name. Models are of the column `by`."""
+    """A variable with no model is the column of its name. `sizes` has the x of each model on one."""
 
     names: tuple[str, ...]
     models: Mapping[str, Prediction]
     drift: tuple[float, ...]
-    by: str | None = None
-    population: Population = _UNKNOWN
+    sizes: Mapping[str, tuple[str, Population]] = field(default_factory=dict)
 
     @classmethod
     def named(cls, names: Sequence[str], drift: object) -> "Study":
@@ -87,26 +86,21 @@ class Study:
         return cls(tuple(names), {}, checked)
 
     @classmethod
-    def of(cls, source: Source, study: object, by: str | None, drift: object) -> "Study":
+    def of(cls, source: Source, study: object, by: Sequence[str], drift: object) -> "Study":
         models = models_of(study)
         names = [name if name in models else source.name(name) for name in names_of("study", study)]
         plain = cls.named(names_of("study", names), drift)
         if not models:
             return plain
-        on_size = [model for model in models.values() if isinstance(model, Model)]
-        if by is None and on_size:
-            raise SurveyError("The models need their size measure. Name its column with by=.")
+        sizes = {}
         for name, model in models.items():
-            if np.size(getattr(model, "survival", 1)) > 1:
-                raise SurveyError(
-                    f"The model of {quoted(name)} has several survival rates. Give one for all."
+            if isinstance(model, Model):
+                column = _size_of(source, name, model, by)
+                sizes[name] = (
+                    column,
+                    _population(source, column) if model._needs_population else _UNKNOWN,
                 )
-        population = _UNKNOWN
-        if any(model._needs_population for model in on_size):
-            pieces = source.map(partial(_size_moments, by=str(by)), [by])
-            count, mean, scatter = pool(pieces, np.zeros(len(pieces), np.int64), 1)
-            population = Population(mean.item(), scatter.item() / count.item())
-        found = cls(plain.names, models, plain.drift, by, population)
+        found = cls(plain.names, models, plain.drift, sizes)
         for column in found.columns:
             source.name(column)
         return found
@@ -115,11 +109,11 @@ class Study:
     def columns(self) -> list[str]:
         """Those of the frame that `values` reads."""
         found = [name for name in self.names if name not in self.models]
-        for model in self.models.values():
+        for name, model in self.models.items():
             if isinstance(model, RegressionModel):
                 found += [term.column for term in model.terms]
             else:
-                found += model if isinstance(model, tuple) else [str(self.by)]
+                found += model if isinstance(model, tuple) else [self.sizes[name][0]]
         return found
 
     @property
@@ -148,7 +142,8 @@ class Study:
             mean, noise = (numbers(part, column) for column in model)
             refuse_rows(part, model[1], noise < 0, "negative", "Give each prediction's variance.")
             return Profile(mean, noise)
-        signal, own = model.profile(numbers(part, str(self.by)), self.population)
+        column, population = self.sizes[name]
+        signal, own = model.profile(numbers(part, column), population)
         factors = model.factors(1, False)
         return Profile(factors.mean[0] * signal, None if own is None else factors.noise[0] * own)
 
@@ -170,7 +165,8 @@ class Study:
                     (f"Model of {quoted(name)}", "mean {}, variance {}".format(*map(quoted, model)))
                 )
                 continue
-            facts.append((f"Model of {quoted(name)}", f"{model} ({fit})" if fit else str(model)))
+            x = f"; x is {quoted(self.sizes[name][0])}" if name in self.sizes else ""
+            facts.append((f"Model of {quoted(name)}", f"{model}{x}" + f" ({fit})" * bool(fit)))
         rates = [
             f"{percent(rate)} for {quoted(y)}"
             for y, rate in zip(self.names, self.drift, strict=True)
@@ -200,6 +196,30 @@ def _term_values(part: Part, term: Term, name: str) -> Floats:
     way_out = f'The model of {quoted(name)} takes {term.form}. Fit it with kind="linear".'
     refuse_rows(part, term.column, bad, "too small", way_out)
     return values
+
+
+def _size_of(source: Source, name: str, model: Model, by: Sequence[str]) -> str:
+    """The one size measure if there is just one; else the column that the model was fitted on."""
+    if np.size(getattr(model, "survival", 1)) > 1:
+        raise SurveyError(
+            f"The model of {quoted(name)} has several survival rates. Give one for all."
+        )
+    own = getattr(model, "column", None)
+    own = source.name(own) if own and has_column(source.columns, own) else None
+    if own and len(by) != 1:
+        return own
+    if not by:
+        raise SurveyError("The models need their size measure. Name its column with by=.")
+    if own not in (None, by[0]) or len(by) > 1:
+        why = f"was fitted on {quoted(own)}" if own else "does not name its column"
+        warn(f"The model of {quoted(name)} {why}, and is applied to {quoted(by[0])}.")
+    return by[0]
+
+
+def _population(source: Source, by: str) -> Population:
+    pieces = source.map(partial(_size_moments, by=by), [by])
+    count, mean, scatter = pool(pieces, np.zeros(len(pieces), np.int64), 1)
+    return Population(mean.item(), scatter.item() / count.item())
 
 
 def _size_moments(part: Part, by: str) -> Moments:

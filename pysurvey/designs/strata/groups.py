@@ -41,14 +41,14 @@ class Groups(CellRule):
     def words(self, cell: int) -> list[str]:
         """Classes that differ only in the last variable share an entry."""
         merger, last = self.mergers[cell], self.variables[-1]
-        strata: list[dict[tuple[int, ...], list[str]]] = [
+        strata: list[dict[tuple[int, ...], list[int]]] = [
             {} for _ in range(merger.strata.max(initial=0) + 1)
         ]
         for (*first, code), h in zip(merger.classes.tolist(), merger.strata, strict=True):
-            strata[h].setdefault(tuple(first), []).append(last.class_name(code))
+            strata[h].setdefault(tuple(first), []).append(code)
         return [
             "; ".join(
-                " and ".join([*self._named(first), f"{last.name} {' or '.join(names)}"])
+                " and ".join([*self._named(first), f"{last.name} {last.named(names)}"])
                 for first, names in own.items()
             )
             for own in strata
@@ -56,7 +56,7 @@ class Groups(CellRule):
 
     def _named(self, codes: tuple[int, ...]) -> list[str]:
         return [
-            f"{each.name} {each.class_name(code)}"
+            f"{each.name} {each.named([code])}"
             for each, code in zip(self.variables, codes, strict=False)
         ]
 

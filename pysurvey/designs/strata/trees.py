@@ -63,7 +63,9 @@ class Trees(CellRule):
         def below(split: Split | None, known: dict[int, Condition]) -> list[str]:
             if split is None:
                 parts = (_phrase(self.variables[j], known[j]) for j in sorted(known))
-                return [" and ".join(parts) or "all units"]
+                return [
+                    " and ".join(parts) or ("all others" if self.certain[cell] else "all units")
+                ]
             sides = zip(
                 (split.left, split.right),
                 self._sides(split, known.get(split.variable)),
@@ -96,14 +98,12 @@ class Trees(CellRule):
 
 
 def _phrase(variable: Variable, condition: Condition) -> str:
-    name, labels = variable.name, [str(label) for label in variable.labels or ()]
+    name, count = variable.name, len(variable.labels or ())
     if isinstance(condition, frozenset):
-        if 2 * len(condition) > len(labels) + 1:
-            return f"{name} not " + " or ".join(
-                x for j, x in enumerate(labels) if j not in condition
-            )
-        return f"{name} " + " or ".join(labels[j] for j in sorted(condition))
-    if not labels:
+        if 2 * len(condition) > count + 1:
+            return f"{name} not {variable.named(j for j in range(count) if j not in condition)}"
+        return f"{name} {variable.named(sorted(condition))}"
+    if not count:
         return f"{name} {in_words(*condition)}"
-    first, last = labels[int(max(condition[0], 0))], labels[int(min(condition[1], len(labels))) - 1]
-    return f"{name} {first}" if first == last else f"{name} {first} to {last}"
+    ends = {int(max(condition[0], 0)), int(min(condition[1], count)) - 1}
+    return f"{name} " + " to ".join(variable.named([end]) for end in sorted(ends))

@@ -1,7 +1,8 @@
 """What the rules on several variables share: the variables, the cells and the certain units."""
 
+import re
 from abc import abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
@@ -20,6 +21,7 @@ from pysurvey.frames.sizes import is_named
 from pysurvey.report.pictures import Picture, StrataPoints
 
 _MOST_PLOTTED = 4
+_JOINING = re.compile(r"\b(and|or|not|to)\b|;")  # A label with these needs quotes in a rule.
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -40,11 +42,14 @@ class Variable(Record):
         x = numbers(part, self.name)
         return x if self.cuts is None else np.searchsorted(self.cuts, x, "right").astype(np.float64)
 
-    def class_name(self, code: int) -> str:
+    def named(self, codes: Iterable[int]) -> str:
+        """Some of its labels or classes, in ascending order. Neighbouring classes are one range."""
         if self.labels is not None:
-            return str(self.labels[code])
-        edges = [-np.inf, *([] if self.cuts is None else self.cuts), np.inf]
-        return in_words(edges[code], edges[code + 1])
+            own = (str(self.labels[code]) for code in codes)
+            return " or ".join(f'"{x}"' if _JOINING.search(x) else x for x in own)
+        edges, codes = [-np.inf, *([] if self.cuts is None else self.cuts), np.inf], list(codes)
+        runs = np.split(codes, np.flatnonzero(np.diff(codes) > 1) + 1)
+        return " or ".join(in_words(edges[run[0]], edges[run[-1] + 1]) for run in runs)
 
 
 def in_words(low: float, high: float) -> str:

@@ -262,8 +262,7 @@ def _of_units(
     source = stratum._source(frame) if isinstance(stratum, Design) else as_source(frame, id=id)
     placement, id = strata_of(source, stratum, id)
     rule = rule_of(placement)
-    by = by or (rule.reads.numbers[0] if len(rule.reads.numbers) == 1 else None)
-    variables = Study.of(source, study, by and source.name(by), drift)
+    variables = Study.of(source, study, [source.name(by)] if by else rule.reads.numbers, drift)
     summary = from_frame(
         source,
         placement,

@@ -117,6 +117,7 @@ def fit_model(
         model = regression(Part(part.rows[known]), names, y, w, kind)
     else:
         model = _log_linear(x, y, w) if kind == "loglinear" else _linear(x, y, w, study)
+        model = replace(model, column=by)
     return replace(model, fit=f"fitted to {len(x):,} rows of {quoted(study)}, {model.fit}")
 
 

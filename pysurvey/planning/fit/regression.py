@@ -69,6 +69,8 @@ def _term(part: Part, name: str, used: Bools, kind: str) -> tuple[Term, Floats]:
         codes, labels = encode(Part(part.rows[used]), name)
         return Term(name, "labels", labels), 1.0 * (codes[:, None] == np.arange(1, len(labels)))
     values = numbers(part, name)
+    if used.any() and not np.ptp(values[used]):
+        raise SurveyError(f"Column {quoted(name)} is constant in the pilot. Leave it out.")
     term = Term(name, "x")
     if kind == "loglinear" and values.min() >= 0:
         # A count that is never 0 in the pilot may be so in the frame.

@@ -165,7 +165,11 @@ def plan(
         study = (
             list(each.keys()) if study is None and isinstance(each, Mapping | pd.Series) else study
         )
-    variables = Study.of(source, sizes if study is None else study, next(iter(sizes), None), drift)
+    if study is None and not sizes:
+        raise SurveyError(
+            "by= has no numbers to stand for the study variables. Name those with study=."
+        )
+    variables = Study.of(source, sizes if study is None else study, sizes, drift)
     if not 0 < (count := len(variables.names)) <= MOST_VARIABLES:
         raise SurveyError(
             f"study= names {plural(count, 'variable')}. Name from 1 to {MOST_VARIABLES}."

@@ -68,6 +68,11 @@ class Planner:
         announce("Checking the design on the frame")
         last, cautions = self._allocator(rule, parts)
         cautions += self._overfitted(rule, last, counts)
+        effort = self.request.effort
+        if isinstance(rule, CellRule) and found.gap and not effort.enough and effort.is_spent():
+            cautions.append(
+                "time_limit ended the search. With more time, or with no limit, it may need far fewer units."
+            )
         solution = last.checked(Solution(counts, found.gap, found.binds[1:-1]))
         design = last.design(
             solution, costed=self.costs is not None, convention=convention, cautions=cautions

@@ -225,7 +225,9 @@ def _boundary_design(solved: DomainSolution, reads: Reads) -> BoundaryDesign:
 
 def _assumptions(request: Request, problem: Problem) -> Assumptions | None:
     """None if the model holds a function, which a file cannot keep."""
-    parameters = {name: value for name, value in vars(problem.model).items() if name != "fit"}
+    parameters = {
+        name: value for name, value in vars(problem.model).items() if name not in ("fit", "column")
+    }
     if any(map(callable, parameters.values())):
         return None
     return Assumptions(

@@ -18,7 +18,7 @@ from tests.support.brute_plan import Figures, optimum
 from tests.support.commands import run_json
 from tests.support.reference import SHARED, needs_shared
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*strata get the least sample")
+pytestmark = pytest.mark.filterwarnings("ignore:.*strata get the least sample", "ignore:time_limit")
 FIRMS = ps.read_frame("example:firms").head(600)
 QUICK = {"strata": 4, "study": ["sales", "payroll"], "cv": 0.05, "drift": 0.1, "time_limit": 0.3}
 
@@ -215,6 +215,22 @@ def test_a_regression_promises_the_cv_that_its_variable_has(kind):
         ps.plan(firms.replace("Retail", "Mining"), by, study={"y": model}, cv=0.02)
 
 
+def test_a_model_on_one_column_keeps_to_that_column():
+    model, options = ps.fit_model(FIRMS, "turnover", "sales"), {"cv": 0.1, "strata": 2}
+    design = ps.plan(FIRMS, ["employees", "turnover"], study={"sales": model}, **options)
+    assert design.n <= ps.plan(FIRMS, "turnover", study={"sales": model}, **options).n
+    assert 'x is "turnover"' in repr(design)
+    with pytest.warns(
+        ps.SurveyWarning, match='fitted on "turnover", and is applied to "employees"'
+    ):
+        ps.plan(FIRMS, "employees", study={"sales": model}, **options)
+
+
+def test_a_search_that_the_clock_ends_says_so():
+    with pytest.warns(ps.SurveyWarning, match="time_limit ended the search"):
+        ps.plan(FIRMS, ["employees", "turnover"], **QUICK | {"time_limit": 0})
+
+
 def test_predictions_with_their_variances_are_a_model():
     frame = FIRMS.assign(mean=2.0 * FIRMS["turnover"], variance=0.1 * FIRMS["turnover"] ** 2)
     models = ("mean", "variance"), ps.RatioModel(beta=2, sigma2=0.1, gamma=2)
@@ -252,6 +268,7 @@ def test_the_command():
             "not numeric in 1 row",
         ),
         (FIRMS.assign(industry=FIRMS["id"]), {}, "600 labels, and the limit is 200"),
+        (FIRMS.assign(industry=FIRMS["id"].str[1:]), {}, "600 labels"),
         (FIRMS, {"classes": 5}, 'belongs to shape="groups"'),
         (FIRMS, {"shape": "trees"}, 'Did you mean "tree"'),
         (dd.from_pandas(FIRMS, 2), {}, "several variables needs the whole frame in memory"),
