@@ -67,6 +67,8 @@ def print_table(table: "pd.DataFrame", keys: int = 1) -> None:
     cells = {name: [_printable(cell) for cell in text[name]] for name in text.columns}
     heads = {name: _printable(name).replace("_", " ") for name in cells}
     widths = {name: 2 + max(map(cell_len, heads[name].split() + cells[name])) for name in cells}
+    for name in widths.keys() & {"rule", "classes"}:  # Words, which may take several lines.
+        widths[name] = min(widths[name], max(console.width // 2, 30))
     first, others = list(cells)[:keys], list(cells)[keys:]
     pages = [first.copy()]
     for name in others:

@@ -141,7 +141,7 @@ def lookup(part: Part, name: str, labels: Sequence[Label]) -> Ints:
     """Each row's position among a design's labels. Any other label is refused."""
     codes, found = factorize(part, name)
     placed = positions(found, labels)[codes]
-    way_out = f"The design has {listing(map(quoted, labels))}. Use one of those, or the frame it was made from."
+    way_out = f"The design has {listing(map(quoted, labels))}. Use those, or its own frame."
     refuse_rows(part, name, placed < 0, "unknown to the design", way_out)
     return placed
 

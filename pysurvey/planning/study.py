@@ -64,7 +64,7 @@ def _checked(model: object) -> Prediction:
 
 @dataclass(frozen=True)
 class Study:
-    """A variable with no model is the column of its name. `sizes` has the x of each model on one."""
+    """A variable with no model is the column of its name. `sizes` has each model's x."""
 
     names: tuple[str, ...]
     models: Mapping[str, Prediction]

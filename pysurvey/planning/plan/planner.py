@@ -71,7 +71,7 @@ class Planner:
         effort = self.request.effort
         if isinstance(rule, CellRule) and found.gap and not effort.enough and effort.is_spent():
             cautions.append(
-                "time_limit ended the search. With more time, or with no limit, it may need far fewer units."
+                "time_limit ended the search. With a longer one, or none, it may need fewer units."
             )
         solution = last.checked(Solution(counts, found.gap, found.binds[1:-1]))
         design = last.design(
