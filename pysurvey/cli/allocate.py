@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
+import typer
+
 import pysurvey as ps
 from pysurvey.cli.frames import open_frame
 from pysurvey.cli.limits import LimitOptions, StudyOptions, Text, Texts, values_or_column
@@ -66,6 +68,7 @@ def allocate(
     design: Annotated[
         Path | None, option("Or keep the strata of this saved design.", "FILE")
     ] = None,
+    simple: Annotated[bool, typer.Option("--simple", help="Or have no strata.")] = False,
     by: Annotated[Text, option("The size measure of the models of --fit.", "COLUMN")] = None,
     sizes: Annotated[
         Text, option("FILE has a row for each stratum, and N_h here.", "COLUMN")
@@ -85,10 +88,15 @@ def allocate(
           --n 500
     """
     outputs.check(file, design, variables.pilot)
-    is_simple = target.rate or limits.margin or limits.domain_margin or not variables.study
-    if (stratum and design) or not (stratum or design or is_simple):
+    is_simple = target.rate or limits.margin or limits.domain_margin or simple
+    if (
+        (stratum and design)
+        or (simple and (stratum or design))
+        or not (stratum or design or is_simple)
+    ):
         raise SurveyError(
-            "Give one of --stratum COLUMN and --design FILE, to say what the strata are."
+            "Give one of --stratum COLUMN and --design FILE, to say what the strata are; "
+            "or --simple for none."
         )
     if sizes is not None and outputs.sample is not None:
         raise SurveyError("A table of strata has no units to draw. Use --save, then pysurvey draw.")

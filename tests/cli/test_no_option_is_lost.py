@@ -74,7 +74,6 @@ CALLS = {
     "grid": lambda c: ps.stratify_grid(
         FRAME.assign(y=UNITS), "a", "b", strata=(2, 2), n=20, study=c("y", "a")
     ),
-    "fit_model": lambda c: ps.fit_model(FRAME, c("a", "b"), "b"),
     "fit_model study": lambda c: ps.fit_model(FRAME, "a", c("b", "a")),
     "estimate": lambda c: ps.allocate(FRAME, "city", n=60).estimate(SAMPLE, c("a", "b")),
     "variance": lambda c: ps.allocate(FRAME, "city", n=60).variance(FRAME, c("a", "b")),

@@ -173,7 +173,7 @@ def allocate(
         )
     averaged = named_columns(costs=costs, response_rates=response_rates)
     if sizes is None and frame is not None and means is None and covariances is None:
-        is_simple = stratum is None and (limits.has_margins or rate is not None or study is None)
+        is_simple = stratum is None and (limits.has_margins or rate is not None)
         summary, variables = _of_units(
             frame,
             () if is_simple else stratum,

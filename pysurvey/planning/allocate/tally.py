@@ -31,7 +31,8 @@ def strata_of(source: Source, stratum: object, id: Any) -> tuple[Placement, str 
         return _existing(stratum), _design_id(source, stratum, id)
     if stratum is None:
         raise SurveyError(
-            "Name the column of strata with stratum=, or give an existing design. "
+            "Name the column of strata with stratum=, or give an existing design; for a simple "
+            "random sample, give stratum=[]. "
             f"The columns are {listing(map(quoted, source.columns), 12)}."
         )
     return grouping(source, "stratum", stratum), source.id_column(id)

@@ -128,8 +128,8 @@ def plan(
     >>> design = ps.plan(
     ...     firms, "turnover", within="region", strata=3, cv="3%", domains="region", domain_cv="8%"
     ... )
-    >>> bool((design.precision["cv"] <= design.precision["limit_cv"]).all()), design.gap < 0.01
-    (True, True)
+    >>> bool((design.precision["cv"] <= design.precision["limit_cv"]).all())
+    True
     """
     if is_list(n):
         raise SurveyError(

@@ -136,7 +136,7 @@ def test_cautions(options, message):
 
 
 def test_with_no_strata_the_sample_is_simple_random():
-    assert repr(ps.allocate(GROUPS, n=20)).startswith("Simple random sample\nTarget: n = 20")
+    assert repr(ps.allocate(GROUPS, [], n=20)).startswith("Simple random sample\nTarget: n = 20")
 
 
 def test_the_command():
@@ -146,6 +146,7 @@ def test_the_command():
     assert allocation("--stratum plan --rate 1%") == [84, 26, 10]
     assert allocation("--stratum plan --n Basic=5,Plus=4,Premium=3") == [5, 4, 3]
     assert allocation("--stratum plan --per-stratum 9") == [9, 9, 9]
+    assert allocation("--simple --n 40") == [40]
     assert allocation("--margin 3% --response-rates 50%") == [1961]
 
 
