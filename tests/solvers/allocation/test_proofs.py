@@ -92,7 +92,7 @@ def test_500_strata_and_10_variables_are_within_a_thousandth(seed):
 @pytest.mark.skipif(os.name == "nt", reason="calls the C library by its POSIX name")
 def test_stray_lines_of_the_solver_are_dropped_and_others_kept():
     code = (
-        f"import ctypes, os; from pysurvey.solvers.highs import _filtered_output\n"
+        "import ctypes, os; from pysurvey.solvers.highs import _filtered_output\n"
         "with _filtered_output():\n"
         "    ctypes.CDLL(None).puts(b'HighsMipSolverData::run'); os.write(1, b'kept\\n')\n"
         "print('after')"
