@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from pysurvey.designs.boundaries import BoundaryDesign as BoundaryDesign
     from pysurvey.designs.boundaries import DomainDesign as DomainDesign
     from pysurvey.designs.grid import GridDesign as GridDesign
+    from pysurvey.designs.overlap import overlap as overlap
     from pysurvey.designs.planned import PlannedDesign as PlannedDesign
     from pysurvey.designs.pps import PPSDesign as PPSDesign
     from pysurvey.designs.stratified import StratifiedDesign as StratifiedDesign
@@ -74,6 +75,7 @@ _HOMES = {
     "density_boundaries": "planning.grid.density",
     "fit_model": "planning.fit.one_variable",
     "load_design": "designs.base",
+    "overlap": "designs.overlap",
     "plan": "planning.plan.builder",
     "pps": "planning.pps.builder",
     "read_frame": "frames.reading",

@@ -65,6 +65,8 @@ class Fieldwork:
     is_merged: bool = False
     reordered: Reordered | None = None
     cautions: tuple[str, ...] = ()
+    id: str | None = None
+    windows: Floats | None = None  # See `Selection.windows`.
 
     @cached_property
     def drawn(self) -> Drawn:
@@ -139,6 +141,7 @@ class Fieldwork:
                 base=base.respondents(kept),
                 responded=kept[kept],
                 sizes=sizes,
+                windows=None if self.windows is None else self.windows[kept],
                 steps=(),
             )
         alone = table["class"][(table["responded"] == 1) & (table["drawn"] > 1)]

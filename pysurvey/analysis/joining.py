@@ -22,11 +22,11 @@ _NOTES = ("doubts", "marks", "errors", "codes")  # What a reader keeps about a c
 
 
 class Joined(NamedTuple):
-    """All drawn rows with their answers, those that responded, and how many had a row."""
+    """All drawn rows with their answers, those that responded, and those that had a row."""
 
     rows: pd.DataFrame
     responded: Bools
-    matched: int
+    has_row: Bools
     reordered: Reordered | None
 
 
@@ -55,7 +55,7 @@ def joined(
         has_answer = has_row & _stated(Part(rows), responded)
     if not has_answer.any():
         raise SurveyError("Nobody responded: no drawn unit has an answer. Check the files.")
-    return Joined(rows, has_answer, int(has_row.sum()), reordered)
+    return Joined(rows, has_answer, has_row, reordered)
 
 
 def _positions(sample: Part, answers: Part, id: str) -> Ints:

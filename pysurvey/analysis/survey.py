@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pysurvey.analysis import publishing
+from pysurvey.analysis.change import changes
 from pysurvey.analysis.declared import declared
 from pysurvey.analysis.fieldwork import Counts, Fieldwork, Weights
 from pysurvey.analysis.filters import chosen, described
@@ -23,7 +24,7 @@ from pysurvey.frames.labels import is_list
 from pysurvey.frames.opening import as_source
 from pysurvey.frames.output import FilePath
 from pysurvey.frames.source import FrameLike, Names
-from pysurvey.options import fraction, whole
+from pysurvey.options import choice, fraction, whole
 from pysurvey.report.description import Description
 from pysurvey.report.wording import as_text
 
@@ -97,19 +98,19 @@ class Survey:
             known = (np.bincount(first.group)[first.group] / (1 - first.unsampled))[
                 first.unit
             ].round(6)
-        self._start(joined(part.rows, answers, id, responded, own), base, known, about)
+        self._start(joined(part.rows, answers, id, responded, own), base, known, about, id=id)
 
     def _start(
         self, found: Joined, base: Drawn, sizes: Floats | None, about: str, **more: Any
     ) -> "Survey":
-        rows, responded, matched, reordered = found
+        rows, responded, has_row, reordered = found
         weights = base.weights[responded]
         work = Fieldwork(
             rows=rows,
             base=base,
             responded=responded,
             sizes=sizes,
-            counts=Counts(len(rows), matched, len(weights)),
+            counts=Counts(len(rows), int(has_row.sum()), len(weights)),
             about=about,
             reordered=reordered,
             history=(Weights("Design", weights, np.ones(len(weights))),),
@@ -453,6 +454,58 @@ class Survey:
             min_n,
         )
 
+    def change(
+        self,
+        earlier: "Survey",
+        study: Names,
+        *,
+        of: Literal["total", "mean"] = "total",
+        by: Names | None = None,
+        where: Rows | None = None,
+        missing: Blanks = "refuse",
+        level: float | str = 0.95,
+        min_n: int = 30,
+    ) -> pd.DataFrame:
+        """Estimate the change since an earlier wave, allowing for the units that both have.
+
+        Parameters
+        ----------
+        earlier
+            That wave. Both need an id, and the same names for their columns.
+        of
+            Whether the change is that of the total or of the mean.
+        study, by, where, missing, level, min_n
+            As in `total`, for both waves.
+
+        Returns
+        -------
+        DataFrame
+            As from `total`, for the difference. Then the two figures, ``earlier`` and ``later``;
+            their ``ratio`` with ``ratio_se``, ``ratio_low`` and ``ratio_high``; and the answers
+            that both waves have, ``common``. ``deff`` compares with independent samples.
+
+        Examples
+        --------
+        >>> design = ps.stratify(firms, "turnover", strata=4, n=300, id="id")
+        >>> first, second = (d.survey(d.draw(firms, rng=1)) for d in (design, design.update(firms)))
+        >>> second.change(first, "sales")[["estimate", "ratio", "common"]].values.tolist()
+        [[0.0, 1.0, 300.0]]
+        """
+        if not isinstance(earlier, Survey):
+            raise SurveyError('The earlier wave comes first, as in later.change(earlier, "sales").')
+        waves = [each._tabulator(by, where, missing, level, min_n) for each in (earlier, self)]
+        if not (names := _names(self._work.rows, study)):
+            raise SurveyError("study= names no column. Name at least one.")
+        table, cautions = changes(waves, names, choice("of", of, ("total", "mean")) == "total")
+        warn(*cautions)
+        table.attrs = {
+            "statistic": "change",
+            "level": waves[0][1].level,
+            "where": "" if where is None else described(where),
+            "warnings": (*self.warnings, *cautions),
+        }
+        return table
+
     def replicate_weights(
         self, count: int = 500, *, rng: int | np.integer | np.random.Generator | None = None
     ) -> pd.DataFrame:
@@ -577,27 +630,10 @@ class Survey:
         level: float | str,
         min_n: int,
     ) -> pd.DataFrame:
-        work = self._ready()
-        part, asked = Part(work.rows), work.responded
+        work, tabulator = self._tabulator(by, where, missing, level, min_n)
         if not (names := _names(work.rows, study)):
             raise SurveyError("study= names no column. Name at least one.")
-        if where is not None:
-            if work.reordered is not None:
-                work.reordered.check(where, "where")
-            asked = asked & chosen(part, where, "where", asked)
-        is_lonely = np.isin(work.base.strata, work.lonely) & (not work.conservative)
-        tabulator = Tabulator(
-            part=part,
-            drawn=work.drawn,
-            asked=asked & (work.base.weights > 0),
-            by=_names(work.rows, by),
-            missing=missing,
-            level=fraction("level", level),
-            min_n=whole("min_n", min_n, 0),
-            conservative=work.conservative,
-            lonely=is_lonely | (is_lonely.any() and bool(work.calibrations)),
-            known=work.calibrations[-1].columns if work.calibrations else (),
-        )
+        is_lonely = tabulator.lonely
         parts = [pd.concat(estimator(tabulator, name)).sort_index(kind="stable") for name in names]
         table, cautions = pd.concat(parts, ignore_index=True), tabulator.cautions
         if is_lonely.any() and table["se"].isna().any():
@@ -610,6 +646,29 @@ class Survey:
             "warnings": (*work.cautions, *cautions),
         }
         return table
+
+    def _tabulator(
+        self, by: Names | None, where: Rows | None, missing: Blanks, level: float | str, min_n: int
+    ) -> tuple[Fieldwork, Tabulator]:
+        work = self._ready()
+        part, asked = Part(work.rows), work.responded
+        if where is not None:
+            if work.reordered is not None:
+                work.reordered.check(where, "where")
+            asked = asked & chosen(part, where, "where", asked)
+        is_lonely = np.isin(work.base.strata, work.lonely) & (not work.conservative)
+        return work, Tabulator(
+            part=part,
+            drawn=work.drawn,
+            asked=asked & (work.base.weights > 0),
+            by=_names(work.rows, by),
+            missing=missing,
+            level=fraction("level", level),
+            min_n=whole("min_n", min_n, 0),
+            conservative=work.conservative,
+            lonely=is_lonely | (is_lonely.any() and bool(work.calibrations)),
+            known=work.calibrations[-1].columns if work.calibrations else (),
+        )
 
 
 def _names(rows: pd.DataFrame, given: object) -> list[str]:

@@ -80,6 +80,11 @@ class Tabulator:
         y, counted = self._amounts(study)
         yield self._table(self._cells(counted), study, y)
 
+    def by_row(self, study: str) -> tuple[Floats, Ints]:
+        """The values behind a total or a mean, and each row's domain. Others have a last one."""
+        y, counted = self._amounts(study)
+        return y, self._cells(counted).domain
+
     def ratios(self, study: str, over: str) -> Iterator[pd.DataFrame]:
         (y, first), (x, second) = self._amounts(study), self._amounts(over)
         both = first & second

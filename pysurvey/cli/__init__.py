@@ -25,6 +25,7 @@ COMMANDS = (
     "allocate",
     "pps",
     "draw",
+    "update",
     "estimate",
     "tabulate",
 )

@@ -12,6 +12,7 @@ from pysurvey.cli.parsing import File, Json, Seed, option
 from pysurvey.cli.reading import ReadOptions
 
 DesignFile = Annotated[Path, typer.Argument(metavar="DESIGN", help="A saved design.")]
+Reserve = Annotated[str | None, option("Also draw so many reserves, such as 20%.", "SHARE")]
 
 
 def draw(
@@ -23,6 +24,7 @@ def draw(
     start: Annotated[
         float, option("Start of selection (0 to 1), to avoid another sample.", "S")
     ] = 0.0,
+    reserve: Reserve = None,
     report: Annotated[Path | None, option("Write a report here, as HTML.", "FILE")] = None,
     json: Json = False,
     reading: ReadOptions,
@@ -35,4 +37,6 @@ def draw(
     outputs = Outputs(sample=out, seed=seed, report=report, json=json)
     outputs.check(design_file, file)
     design = ps.load_design(design_file)
-    outputs.deliver(design, open_frame(file, reading, design.id, design._strata.codes()), start)
+    outputs.deliver(
+        design, open_frame(file, reading, design.id, design._strata.codes()), start, reserve
+    )

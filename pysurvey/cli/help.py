@@ -14,7 +14,7 @@ _GROUPS = {
     "noise_powers pilot_weights predicted drift response_rates convention",
     "Search": "time_limit classes initial_boundaries max_iterations max_step max_still "
     "restarts rng",
-    "Output": "save sample out weights_out replicates seed start report json help",
+    "Output": "save sample out weights_out replicates seed start reserve report json help",
     "Reading": "id sheet encoding separator decimal header_row footer_rows text rename_duplicates "
     "scheduler",
 }
@@ -22,6 +22,7 @@ _GROUPS = {
 _MOVED = {
     "allocate": dict.fromkeys(("weights", "power", "method", "level"), "Target") | {"by": "Model"},
     "plan": dict.fromkeys(("weights", "level"), "Target") | {"classes": "Strata"},
+    "update": dict.fromkeys(("weights", "level", "rotate"), "Target"),
     "pps": {
         "study": "Output",
         **dict.fromkeys(("by", "method", "level", "split", "order"), "Selection"),

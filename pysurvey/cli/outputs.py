@@ -38,7 +38,13 @@ class Outputs:
         elif self.seed is not None:
             warn("--seed has no effect here, as nothing is drawn. Add --sample FILE.")
 
-    def deliver(self, design: "Design", frame: "Source | None", start: float = 0.0) -> None:
+    def deliver(
+        self,
+        design: "Design",
+        frame: "Source | None",
+        start: float = 0.0,
+        reserve: str | None = None,
+    ) -> None:
         """Write all the files or none, then print the design."""
         from pysurvey.frames.output import replacing
         from pysurvey.frames.writing import write_sample
@@ -48,7 +54,7 @@ class Outputs:
             if self.sample is not None:
                 if frame is None:
                     raise SurveyError("A sample needs a frame of units. Save the design, and draw.")
-                sample = design.draw(frame, rng=self.seed, start=start)
+                sample = design.draw(frame, rng=self.seed, start=start, reserve=reserve)
                 seed = sample.attrs["seed"]
                 write_sample(sample, files.enter_context(replacing(self.sample)))
             if self.save is not None:

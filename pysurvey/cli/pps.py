@@ -22,7 +22,7 @@ def pps(
         str | None, option("With --within: that of each stratum, as 5 or A=5,B=8.", "SIZE")
     ] = None,
     method: Annotated[
-        str | None, option("sampford (the default), splitting or systematic.", "NAME")
+        str | None, option("sampford (the default), splitting, systematic or pareto.", "NAME")
     ] = None,
     level: Annotated[
         str | None, option("Split by Algorithm I at this level (0 to 1).", "R")

@@ -4,7 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
 import pandas as pd
 
@@ -13,21 +14,22 @@ from pysurvey.analysis.answers import Missing
 from pysurvey.analysis.estimate import Estimate
 from pysurvey.analysis.estimator import Domains, Estimator
 from pysurvey.analysis.variances.base import Drawn
-from pysurvey.arrays import Floats, Ints
-from pysurvey.designs import samples, storage
+from pysurvey.arrays import Bools, Floats, Ints
+from pysurvey.designs import reserves, samples, storage
+from pysurvey.designs.recipe import Recipe
 from pysurvey.designs.selection.base import MOST_JOINT_ROWS, Selection
 from pysurvey.designs.selection.keys import Rng, Seed
 from pysurvey.designs.strata.counted import Strata
 from pysurvey.designs.strata.rule import Rule
 from pysurvey.errors import SurveyError, listing, plural, quoted, warn
-from pysurvey.frames.columns import Part, has_column
+from pysurvey.frames.columns import Part, blank, has_column
 from pysurvey.frames.identity import refuse_repeats, unit_codes
 from pysurvey.frames.labels import crossed
 from pysurvey.frames.opening import as_source
 from pysurvey.frames.output import FilePath, check_outputs, shown
 from pysurvey.frames.reads import Reads
 from pysurvey.frames.source import FrameLike, Names, Source, in_memory
-from pysurvey.options import fraction
+from pysurvey.options import as_number, fraction, real
 from pysurvey.progress import announce
 from pysurvey.report.description import Description, Facts
 from pysurvey.report.pictures import Picture, Shares
@@ -57,6 +59,8 @@ class Design(storage.Record, ABC):
         The cautions that were issued when the design was built.
     frame_is_sample
         Whether the frame was itself a drawn sample. Estimates then describe that sample.
+    changes
+        After `update`: how the frame, the sample and the precision have moved, in words.
     """
 
     title: ClassVar[str]
@@ -70,6 +74,8 @@ class Design(storage.Record, ABC):
     fingerprint: str | None = None
     warnings: tuple[str, ...] = ()
     frame_is_sample: bool = field(default=False, metadata=storage.ONLY_IF_SET)
+    recipe: Recipe | None = field(default=None, compare=False, metadata=storage.ONLY_IF_SET)
+    changes: tuple[tuple[str, str], ...] | None = field(default=None, metadata=storage.ONLY_IF_SET)
 
     @abstractmethod
     def _compose(self) -> tuple[Rule, Ints, Selection]:
@@ -115,7 +121,14 @@ class Design(storage.Record, ABC):
             places = pd.Series(strata.by_rule(rows), rows.index)
         return pd.Series(pd.Index(strata.labels).take(places), places.index, name=samples.STRATUM)
 
-    def draw(self, frame: FrameLike, *, rng: Rng = None, start: float = 0.0) -> pd.DataFrame:
+    def draw(
+        self,
+        frame: FrameLike,
+        *,
+        rng: Rng = None,
+        start: float = 0.0,
+        reserve: float | str | None = None,
+    ) -> pd.DataFrame:
         """Draw a sample.
 
         Parameters
@@ -128,6 +141,9 @@ class Design(storage.Record, ABC):
         start
             Where selection starts on the circle of keys, from 0 to 1. Stratified samples with
             one seed overlap as much as they can with the same start, and less with another.
+        reserve
+            Also draw so many more, as a share of each stratum's sample. The column ``reserve`` is
+            0 in the main sample, and then 1, 2, ... in the order of release.
 
         Returns
         -------
@@ -143,9 +159,38 @@ class Design(storage.Record, ABC):
         seed = Seed.from_options(rng, start)
         source = self._source(frame)
         source.id_column(self.id)
-        sample = self._selection.draw(self._strata, source, seed)
-        sample.attrs["seed"] = seed.value
+        if reserve is None:
+            sample = self._selection.draw(self._strata, source, seed)
+        else:
+            more = real("reserve", as_number("reserve", reserve), 0, 5)
+            sample = self._selection.draw_with_reserves(self._strata, source, seed, more)
+        sample.attrs |= {"seed": seed.value, "id": self.id}
         return sample
+
+    def update(
+        self, frame: FrameLike, *, rotate: float | str = 0.0, recut: bool = False, **options: object
+    ) -> Self:
+        """The same strata on a later frame, allocated again. Draw it with the same seed.
+
+        Parameters
+        ----------
+        frame
+            The new frame, with the same columns and ids.
+        rotate
+            The share of each take-some stratum's sample to replace.
+        recut
+            Make the strata anew, and let them `follow` the present ones.
+        **options
+            A new target, such as ``cv=`` or ``n=``, or other keywords of the design's builder.
+
+        Examples
+        --------
+        >>> design = ps.stratify(firms.head(15000), "turnover", strata=3, cv=0.05, id="id")
+        >>> later = design.update(firms, rotate=0.25)
+        >>> later.boundaries.tolist() == design.boundaries.tolist(), int(later.sizes.sum())
+        (True, 20000)
+        """
+        return cast(Self, _builders().updated(self, frame, rotate, recut, options))
 
     def inclusion_probabilities(self, frame: FrameLike) -> Floats:
         """The probability of being drawn, for each row.
@@ -256,6 +301,17 @@ class Design(storage.Record, ABC):
         level = fraction("level", level)
         rows = self._rows(sample, "Estimation")
         study = samples.study_column(rows, study)
+        if reserves.has_reserves(rows := samples.recased(rows)):
+            design, rows, _ = self._released(rows, ~blank(rows[study]))
+            return design.estimate(
+                rows,
+                study,
+                by=by,
+                level=level,
+                missing=missing,
+                conservative=conservative,
+                ratio_mean=ratio_mean,
+            )
         drawn = self._checked(rows, study)
         y, answered, cautions = answers.read(rows, study, missing)
         estimator = Estimator(
@@ -313,13 +369,32 @@ class Design(storage.Record, ABC):
         from pysurvey.analysis.survey import Survey
 
         rows = self._rows(sample, "A survey")
-        drawn, cautions = self._checked(rows), self._sample_cautions(rows)
-        found = joined(rows, answers, self.id if id is None else id, responded, samples.ADDED)
+        design, id = self, self.id if id is None else id
+        if reserves.has_reserves(rows):
+            found = joined(rows, answers, id, responded, (*samples.ADDED, samples.RESERVE))
+            design, rows, kept = self._released(
+                found.rows, found.responded if answers is None else found.has_row
+            )
+            drawn = design._checked(rows)
+            found = found._replace(
+                rows=rows, responded=found.responded[kept], has_row=found.has_row[kept]
+            )
+        else:
+            drawn = self._checked(rows)
+            found = joined(rows, answers, id, responded, samples.ADDED)
+        cautions, windows = self._sample_cautions(rows), design._selection.windows(drawn)
         about = f"{self._description().title}, {plural(len(drawn.labels), 'stratum', 'strata')}"
         sizes = self._strata.sizes[drawn.strata].astype(float)
         warn(*cautions)
         return Survey.__new__(Survey)._start(
-            found, drawn, sizes, about, conservative=conservative, cautions=cautions
+            found,
+            drawn,
+            sizes,
+            about,
+            conservative=conservative,
+            cautions=cautions,
+            id=id,
+            windows=windows,
         )
 
     def save(self, path: FilePath) -> None:
@@ -346,6 +421,7 @@ class Design(storage.Record, ABC):
         """
         names = ("kind", "method", "target", "n", "gap", *self._published, "id", "fingerprint")
         shown = {name: getattr(self, name) for name in (*names, "warnings")}
+        shown |= {"changes": dict(self.changes)} if self.changes else {}
         return storage.to_json({**shown, "table": self.table.to_dict("records")})
 
     def plot(self, frame: FrameLike = None) -> "Figure":
@@ -383,7 +459,7 @@ class Design(storage.Record, ABC):
         self._write_report(path, None if frame is None else self._source(frame), seed)
 
     def __repr__(self) -> str:
-        facts = "".join(f"{name}: {text}\n" for name, text in self._facts())
+        facts = "".join(f"{name}: {text}\n" for name, text in self._description().facts)
         table = self.table.to_string(index=False, max_rows=60, max_colwidth=120)
         return f"{self._description().title}\n{facts}{table}"
 
@@ -404,7 +480,9 @@ class Design(storage.Record, ABC):
         return [self.table]
 
     def _description(self) -> Description:
-        return Description(self.title, self._facts(), self._tables(), self.warnings)
+        return Description(
+            self.title, [*self._facts(), *(self.changes or ())], self._tables(), self.warnings
+        )
 
     def _pictures(self, frame: Part | None) -> list[Picture]:
         strata, expected = self._strata, self._expected
@@ -423,7 +501,6 @@ class Design(storage.Record, ABC):
         command: str | None = None,
     ) -> None:
         """`command` is the one that repeats the work, if one was run."""
-        from pysurvey.planning.compare.savings import savings_or_reason
         from pysurvey.report.page import write_page
 
         announce("Writing the report")
@@ -439,7 +516,7 @@ class Design(storage.Record, ABC):
             command=command
             or f"sample = design.draw(frame, rng={'...' if seed is None else seed})",
             record=self._strata.record(seed),
-            savings=savings_or_reason(self, frame),
+            savings=_builders().savings_or_reason(self, frame),
         )
 
     @cached_property
@@ -487,11 +564,17 @@ class Design(storage.Record, ABC):
             cautions.append(samples.SECOND_PHASE)
         return tuple(cautions)
 
+    def _released(self, rows: pd.DataFrame, is_used: Bools) -> tuple[Self, pd.DataFrame, Bools]:
+        """The design whose sample includes the released reserves, its rows, and which those are."""
+        raise SurveyError(f"{samples.FOREIGN}: it has reserves, and this design draws none.")
+
     def _checked(self, sample: pd.DataFrame, study: str | None = None) -> Drawn:
         if self._selection.is_fixed and len(sample) != self.n:
             raise SurveyError(
                 f"{samples.FOREIGN}: it has {plural(len(sample), 'row')}, and the design draws "
                 f"{self.n:,}. Give every drawn row once, with a blank where there is no answer."
+                + " With reserves, give the sample to design.survey first."
+                * reserves.has_reserves(sample)
             )
         if not len(sample):
             raise SurveyError("The sample is empty, so it has no estimate. Design a larger one.")
@@ -521,7 +604,7 @@ class Design(storage.Record, ABC):
         rows = frame
         if not isinstance(rows, pd.DataFrame):
             rows = self._source(frame, may_be_sample=True).whole(purpose).rows
-        if len(rows) > self._strata.largest_sample:
+        if len(rows) > self._strata.largest_sample and not reserves.has_reserves(rows):
             return rows
         rows = samples.recased(rows)
         return (
@@ -541,6 +624,13 @@ class ComposedDesign(Design):
 
     def _compose(self) -> tuple[Rule, Ints, Selection]:
         return self.rule, self.sizes, self.selection
+
+
+def _builders() -> ModuleType:
+    """What only the builders can do for a design. They import this module, so it loads late."""
+    from pysurvey.planning import again
+
+    return again
 
 
 def _placed(part: Part, rule: Rule) -> pd.Series:

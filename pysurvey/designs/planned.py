@@ -26,8 +26,8 @@ class PlannedDesign(AllocatedDesign):
     title = "Stratified design for a whole survey"
     _published = (*AllocatedDesign._published, "by", "within", "shape")
 
-    saved_units: Floats
-    saved_cost: Floats
+    saved_units: Floats | None = None
+    saved_cost: Floats | None = None
 
     @property
     def by(self) -> tuple[str, ...]:
@@ -58,10 +58,10 @@ class PlannedDesign(AllocatedDesign):
         """Each CV beside its limit, whether that `binds`, and what it costs.
 
         `saves` is about how many units fewer would do if that limit alone were 10% looser. With
-        costs, `saves_cost` is the same in money.
+        costs, `saves_cost` is the same in money. A design that was updated has neither.
         """
         table = super().precision
-        if "binds" in table:
+        if "binds" in table and self.saved_units is not None:
             table["saves"] = self.saved_units
             if self.cost is not None:
                 table["saves_cost"] = self.saved_cost
@@ -76,6 +76,7 @@ class PlannedDesign(AllocatedDesign):
         least = "n" if self.cost is None else "cost"
         least = least if self.criterion == "bethel" else "weighted relative variance"
         how = f"a search over {self.shape.rstrip('s')}s for " * isinstance(self._rule, CellRule)
+        how = "on the strata as they were, " if self.saved_units is None else how
         return [
             target,
             ("Method", f"{how}the least {least}, {proof(self.gap)}"),

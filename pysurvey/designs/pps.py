@@ -1,6 +1,6 @@
 """What `pps` returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +14,7 @@ from pysurvey.designs.selection.base import Selection
 from pysurvey.designs.selection.pps import ProportionalToSize
 from pysurvey.designs.selection.pps_strata import PPSStratum
 from pysurvey.designs.selection.pps_units import Order, order_columns
+from pysurvey.designs.storage import ONLY_IF_SET
 from pysurvey.designs.strata.labels import Grouping, Whole
 from pysurvey.designs.strata.rule import Rule
 from pysurvey.errors import SurveyError, listing, quoted
@@ -60,6 +61,7 @@ class PPSDesign(Design):
     study: str | None = None
     cv: float | None = None
     study_variances: Floats | None = None  # Of each stratum: with replacement, and without.
+    turned: float | None = field(default=None, metadata=ONLY_IF_SET)  # All rotations so far.
 
     @property
     def sizes(self) -> Ints:
@@ -184,6 +186,7 @@ class PPSDesign(Design):
             parts=self.parts,
             order=self.order,
             rank_column=self.rank_column,
+            turned=self.turned,
         )
 
     def _pictures(self, frame: Part | None) -> list[Picture]:
@@ -206,6 +209,8 @@ class PPSDesign(Design):
             how += f", Algorithm I at level {self.level:g}"
         elif self.gap is not None:
             how += f", its largest phi {proof(self.gap)}"
+        elif self.method == "pareto":
+            how += "; its probabilities and variances are approximate"
         elif self.method == "systematic":
             names = order_columns(self.order or self.by)
             how += f", in order of {listing(map(quoted, names)) or 'the rows'}"
@@ -219,7 +224,8 @@ class PPSDesign(Design):
         if self.least_phi is not None and self.largest_phi is not None:
             facts.append(("phi", f"from {rounded(self.least_phi)} to {rounded(self.largest_phi)}"))
         if self.cv is not None:
-            facts.append(("CV", f"{percent(self.cv)}, exactly, for {quoted(self.study)}"))
+            sure = "nearly" if self.method == "pareto" else "exactly"
+            facts.append(("CV", f"{percent(self.cv)}, {sure}, for {quoted(self.study)}"))
         if np.isfinite(self.efficiency) and (self.by or self.study):
             of = "anticipated for a variable that scatters in proportion to size"
             of = of if self.study is None else f"for {quoted(self.study)}"

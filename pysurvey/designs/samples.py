@@ -12,6 +12,7 @@ from pysurvey.frames.columns import Part, find_column, has_column, numbers, refu
 from pysurvey.frames.labels import Label, positions
 
 STRATUM, PROBABILITY, WEIGHT = "stratum", "inclusion_probability", "weight"
+RESERVE = "reserve"
 ADDED = (STRATUM, PROBABILITY, WEIGHT)
 KEPT = "frame_"  # Put before the name of a frame's column that one of these would overwrite.
 
@@ -45,6 +46,15 @@ def with_design_columns(
             rows = _set_aside(rows, name)
             warn(f'The frame has its own column "{name}". In the sample it is "{KEPT}{name}".')
     return rows.assign(**added)
+
+
+def with_reserves(sample: pd.DataFrame, turns: Ints) -> pd.DataFrame:
+    """A reserve has no probability and no weight until it is known how many were released."""
+    if has_column(sample.columns, RESERVE):
+        sample = _set_aside(sample, find_column(sample.columns, RESERVE))
+        warn(f'The frame has its own column "{RESERVE}". In the sample it is "{KEPT}{RESERVE}".')
+    blanks = {name: sample[name].mask(turns > 0) for name in (PROBABILITY, WEIGHT)}
+    return sample.assign(**blanks, **{RESERVE: turns})
 
 
 def _set_aside(rows: pd.DataFrame, name: str) -> pd.DataFrame:

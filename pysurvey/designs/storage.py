@@ -54,18 +54,22 @@ class Record:
                 object.__setattr__(self, field.name, value)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Record) and to_json(self) == to_json(other)
+        return isinstance(other, Record) and to_json(self, False) == to_json(other, False)
 
     def __hash__(self) -> int:
-        return hash(_checksum(to_json(self)))
+        return hash(_checksum(to_json(self, False)))
 
 
-def to_json(value: object) -> Any:
-    """A value as JSON holds it. What is not finite becomes None."""
+def to_json(value: object, whole: bool = True) -> Any:
+    """A value as JSON holds it. What is not finite becomes None.
+
+    If not `whole`, the fields that do not count in a comparison are left out.
+    """
     if isinstance(value, Record):
         stored = {
-            field.name: to_json(getattr(value, field.name))
+            field.name: to_json(getattr(value, field.name), whole)
             for field in fields(value)
+            if whole or field.compare
             if field.metadata != ONLY_IF_SET or getattr(value, field.name) is not field.default
         }
         return {"kind": value.kind, **stored}
@@ -75,7 +79,7 @@ def to_json(value: object) -> Any:
     if isinstance(value, Mapping):
         return {str(key): to_json(item) for key, item in value.items()}
     if isinstance(value, tuple | list):
-        return [to_json(item) for item in value]
+        return [to_json(item, whole) for item in value]
     return None if isinstance(value, float) and not np.isfinite(value) else value
 
 

@@ -1,13 +1,24 @@
 """Stratified simple random sampling: a fixed number of units from each stratum of a rule."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Self
 
-from pysurvey.arrays import Ints
+import numpy as np
+import pandas as pd
+
+from pysurvey.arrays import Bools, Floats, Ints
+from pysurvey.designs import reserves, samples
 from pysurvey.designs.base import Design
 from pysurvey.designs.selection.base import Selection
 from pysurvey.designs.selection.cells import SimpleRandom
+from pysurvey.designs.storage import ONLY_IF_SET
 from pysurvey.designs.strata.rule import Rule
+from pysurvey.errors import SurveyError
+from pysurvey.frames.columns import Part
+from pysurvey.frames.source import FrameLike
+from pysurvey.options import share
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -18,14 +29,75 @@ class StratifiedDesign(Design):
     ----------
     sizes, allocation
         N_h and n_h, in the order of the table.
+    starts
+        Where each stratum starts on the circle of keys, once the design has been rotated.
     """
 
     sizes: Ints
     allocation: Ints
+    starts: Floats | None = field(default=None, metadata=ONLY_IF_SET)
 
     @property
     @abstractmethod
     def _rule(self) -> Rule: ...
 
     def _compose(self) -> tuple[Rule, Ints, Selection]:
-        return self._rule, self.sizes, SimpleRandom(allocation=self.allocation)
+        return self._rule, self.sizes, SimpleRandom(allocation=self.allocation, starts=self.starts)
+
+    def follow(
+        self, earlier: "StratifiedDesign", frame: FrameLike, *, rotate: float | str = 0.0
+    ) -> Self:
+        """This design, set to overlap with an earlier one that has other strata.
+
+        Each stratum takes the start of the earlier one that gave it most of its sample.
+
+        Parameters
+        ----------
+        earlier, frame
+            Last year's design, and the frame of this one.
+        rotate
+            As in `update`.
+
+        Examples
+        --------
+        >>> first = ps.allocate(firms, "industry", n=99, id="id")
+        >>> second = ps.stratify(firms, "turnover", strata=4, n=99, id="id")
+        >>> second.follow(first, firms, rotate=0.25).starts.shape
+        (4,)
+        """
+        if not isinstance(earlier, StratifiedDesign) or self.id is None or earlier.id is None:
+            raise SurveyError(
+                "One design can follow another only if both are stratified and have id=."
+            )
+        rules = self._rule, earlier._rule
+        names = [name for rule in rules for name in rule.reads.names]
+        counts = np.sum(self._source(frame).map(partial(_crossed, rules=rules), names), axis=0)
+        chances = earlier.allocation / np.maximum(earlier.sizes, 1)
+        # A take-all stratum overlaps with any start, and so has no say unless no other has.
+        homes = (counts * np.where(chances < 1, chances, 1e-12)).argmax(axis=1)
+        return replace(self, starts=earlier._rotated(share("rotate", rotate))[homes])
+
+    def _rotated(self, rotate: float) -> Floats:
+        """The starts, moved on by that share of the keys that each stratum's sample spans."""
+        spans = np.where(
+            self.allocation < self.sizes, self.allocation / np.maximum(self.sizes, 1), 0
+        )
+        return (rotate * spans + (0 if self.starts is None else self.starts)) % 1
+
+    def _released(self, rows: pd.DataFrame, is_used: Bools) -> tuple[Self, pd.DataFrame, Bools]:
+        kept, places = reserves.released(self._strata, rows, is_used)
+        is_main = rows[samples.PROBABILITY].notna().to_numpy()[kept]
+        self._checked(rows[kept][is_main])
+        design = replace(self, allocation=np.bincount(places, minlength=len(self.sizes)))
+        weights = self.sizes[places] / design.allocation[places]
+        return (
+            design,
+            rows[kept].assign(**{samples.PROBABILITY: 1 / weights, samples.WEIGHT: weights}),
+            kept,
+        )
+
+
+def _crossed(part: Part, rules: tuple[Rule, Rule]) -> Ints:
+    rows, columns = (len(rule.labels) for rule in rules)
+    cells = rules[0].place(part) * columns + rules[1].place(part)
+    return np.bincount(cells, minlength=rows * columns).reshape(rows, columns)

@@ -67,6 +67,10 @@ class Drawn(ABC):
         groups = self.strata * self.has_independent_strata
         return (Stage(rows, groups, (1 - self.fractions) * self.is_random, np.ones(len(rows))),)
 
+    def linearised(self, y: Floats) -> Floats:
+        """Each row's part in the error of the weighted total, to first order."""
+        return self.weights * y
+
     def covariances(self, z: Matrix) -> Covariances | None:
         """Those that go with the plain variance estimate, if there is a quick way to them."""
         return None

@@ -11,6 +11,7 @@ from pysurvey.analysis.variances.base import Drawn, Formula, Variance
 from pysurvey.analysis.variances.stages import Covariances, Matrix
 from pysurvey.arrays import Floats, Ints
 from pysurvey.errors import listing, quoted
+from pysurvey.solvers.pps.pareto import Pareto
 from pysurvey.solvers.pps.scheme import Scheme
 from pysurvey.solvers.pps.systematic import Systematic
 
@@ -98,7 +99,8 @@ class PPSSample(Drawn):
         if lonely and conservative:
             return Variance(values + self._lonely_variances(z), "conservative")
         is_raised = conservative and self.may_be_negative
-        label = "approximate" if is_systematic else "conservative" if is_raised else "unbiased"
+        is_near = is_systematic or any(isinstance(each.scheme, Pareto) for each in self.random)
+        label = "approximate" if is_near else "conservative" if is_raised else "unbiased"
         if not lonely:
             return Variance(values, label, by_piece=by_piece)
         rows = np.concatenate([each.rows for each in lonely])

@@ -132,6 +132,13 @@ class Weighted(Drawn):
     def _whole(self) -> Pieces:
         return self.base.pieces()
 
+    def linearised(self, y: Floats) -> Floats:
+        (backs, factors, columns, _), loads = self._linear, np.zeros((0, 1))
+        for step, by_own, by_later in backs:
+            sums = (step.x.T @ (by_own * y))[:, None] + by_later @ loads
+            loads = np.vstack([loads, step.coefficients(sums)])
+        return self.base.weights * (y * factors + columns @ loads[:, 0])
+
     def variances(self, y: DomainVariables, conservative: bool) -> Variance:
         backs, factors, columns, residual = self._linear
         pieces, base, own = y.pieces, self.base, y.own * factors

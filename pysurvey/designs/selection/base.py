@@ -62,6 +62,18 @@ class Selection(Record, ABC):
         weights = 1 / joint.diagonal()
         return PairSample(weights, places, strata.labels, joint, self.is_fixed, self.pairs_meet)
 
+    def draw_with_reserves(
+        self, strata: Strata, frame: Source, seed: Seed, share: float
+    ) -> pd.DataFrame:
+        raise SurveyError(
+            "Reserves are for stratified simple random samples. To top up a PPS sample, use "
+            'method="pareto", and draw a larger n with the same seed.'
+        )
+
+    def windows(self, drawn: Drawn) -> Floats | None:
+        """For each row, the start and the length of the arc in which its key had to lie."""
+        return None
+
     def variance(self, strata: Strata, frame: Source, study: str) -> float:
         """The exact variance of the Horvitz-Thompson total."""
         part = frame.whole("The variance of this design")

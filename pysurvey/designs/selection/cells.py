@@ -1,7 +1,7 @@
 """A simple random sample in each stratum, of a size that is fixed or is itself drawn."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
@@ -13,12 +13,13 @@ from pysurvey.analysis.variances.stratified import StratifiedSample, total_varia
 from pysurvey.arrays import Floats, Ints, Words
 from pysurvey.designs import samples
 from pysurvey.designs.selection.base import Selection
-from pysurvey.designs.selection.keys import Seed
+from pysurvey.designs.selection.keys import Seed, on_circle
+from pysurvey.designs.storage import ONLY_IF_SET
 from pysurvey.designs.strata.counted import Strata
 from pysurvey.designs.strata.rule import Columns
 from pysurvey.errors import SurveyError
 from pysurvey.frames import identity
-from pysurvey.frames.columns import Part, numbers
+from pysurvey.frames.columns import Part, has_column, numbers
 from pysurvey.frames.groups import Moments, group_moments, pool
 from pysurvey.frames.source import Source
 
@@ -44,11 +45,18 @@ class SmallestKeys(Selection):
         return self.expected(sizes) / np.maximum(sizes, 1)
 
     def draw(self, strata: Strata, frame: Source, seed: Seed) -> pd.DataFrame:
-        counts = self.counts(seed)
+        return self._in_order(strata, frame, seed, self.counts(seed), None)[0]
+
+    def _in_order(
+        self, strata: Strata, frame: Source, seed: Seed, counts: Ints, starts: Floats | None
+    ) -> tuple[pd.DataFrame, Ints, Ints]:
+        """The first `counts` units from each stratum's start, with their strata and ranks."""
         # Only keys under a limit are sorted. It is too low for about one stratum in a billion.
         shares = (counts + 7 * np.sqrt(counts) + 20) / np.maximum(strata.sizes, 1) * (counts > 0)
         for share in (shares, np.ones(len(counts))):
-            found = frame.map(partial(_candidates, strata=strata, seed=seed, shares=share), None)
+            found = frame.map(
+                partial(_candidates, strata=strata, seed=seed, shares=share, starts=starts), None
+            )
             strata.check_sizes(np.sum([each.sizes for each in found], axis=0))
             places = np.concatenate([each.places for each in found])
             available = np.bincount(places, minlength=len(counts))
@@ -59,7 +67,8 @@ class SmallestKeys(Selection):
         rank = np.arange(len(order)) - (np.cumsum(available) - available)[places[order]]
         chosen = np.sort(order[rank < counts[places[order]]])
         rows = pd.concat([each.rows for each in found if len(each.rows)]).iloc[chosen]
-        return strata.sample(rows, places[chosen], self.probabilities(strata.sizes)[places[chosen]])
+        ranks, places = rank[np.argsort(order)][chosen], places[chosen]
+        return strata.sample(rows, places, self.probabilities(strata.sizes)[places]), places, ranks
 
     def inclusion(self, strata: Strata, rows: pd.DataFrame) -> Floats:
         return self.probabilities(strata.sizes)[strata.of(rows)]
@@ -82,17 +91,35 @@ class SmallestKeys(Selection):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SimpleRandom(SmallestKeys):
-    """`allocation` holds n_h."""
+    """`allocation` holds n_h, and `starts` where each stratum starts on the circle of keys."""
 
     kind = "simple_random"
 
     allocation: Ints
+    starts: Floats | None = field(default=None, metadata=ONLY_IF_SET)
 
     def expected(self, sizes: Ints) -> Floats:
         return self.allocation.astype(np.float64)
 
     def counts(self, seed: Seed) -> Ints:
         return self.allocation
+
+    def draw(self, strata: Strata, frame: Source, seed: Seed) -> pd.DataFrame:
+        return self._in_order(strata, frame, seed, self.allocation, self.starts)[0]
+
+    def draw_with_reserves(
+        self, strata: Strata, frame: Source, seed: Seed, share: float
+    ) -> pd.DataFrame:
+        if has_column(strata.reads.names, samples.RESERVE):
+            raise SurveyError(f'The design reads a column "{samples.RESERVE}". Rename it first.')
+        more = np.ceil(self.allocation * share * (1 - 1e-12))
+        counts = np.minimum(self.allocation + more, strata.sizes).astype(np.int64)
+        sample, places, ranks = self._in_order(strata, frame, seed, counts, self.starts)
+        return samples.with_reserves(sample, np.maximum(ranks + 1 - self.allocation[places], 0))
+
+    def windows(self, drawn: Drawn) -> Floats:
+        starts = np.zeros(len(self.allocation)) if self.starts is None else self.starts
+        return np.column_stack([starts[drawn.strata], 1 / drawn.weights])
 
     def pairs(self, sizes: Ints, strata: Ints) -> Floats:
         single = self.probabilities(sizes)[strata]
@@ -134,16 +161,23 @@ class _Candidates(NamedTuple):
     digest: int
 
 
-def _candidates(part: Part, strata: Strata, seed: Seed, shares: Floats) -> _Candidates:
+def _candidates(
+    part: Part, strata: Strata, seed: Seed, shares: Floats, starts: Floats | None
+) -> _Candidates:
     places, codes = strata.rule.place(part), identity.unit_codes(part, strata.reads.id)
     limits = np.array([min(int(share * 2**64), 2**64 - 1) for share in shares], np.uint64)
     sizes, found = np.zeros(len(shares), np.int64), []
+
+    def keys(rows: slice | Ints) -> Words:
+        own = seed.keys(codes[rows])
+        return own if starts is None else own - on_circle(starts).take(places[rows])
+
     for start in range(0, len(places), identity.BATCH):
         rows = slice(start, start + identity.BATCH)
         sizes += np.bincount(places[rows], minlength=len(sizes))
-        found.append(start + np.flatnonzero(seed.keys(codes[rows]) <= limits.take(places[rows])))
+        found.append(start + np.flatnonzero(keys(rows) <= limits.take(places[rows])))
     near, digest = np.concatenate(found), strata.reads.digest(part)
-    return _Candidates(part.rows.iloc[near], places[near], seed.keys(codes[near]), sizes, digest)
+    return _Candidates(part.rows.iloc[near], places[near], keys(near), sizes, digest)
 
 
 def _moments(part: Part, strata: Strata, study: str) -> Moments:

@@ -62,3 +62,8 @@ class Seed(NamedTuple):
 
 def as_uniform(keys: Words) -> Floats:
     return ((keys >> np.uint64(12)) + 0.5) / 2.0**52
+
+
+def on_circle(shares: Floats) -> Words:
+    """Shares of a full turn, as keys."""
+    return (shares % 1 * 2.0**53).astype(np.uint64) << np.uint64(11)

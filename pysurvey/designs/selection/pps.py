@@ -1,6 +1,6 @@
 """A fixed number of units from each stratum, with probability proportional to size."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -11,9 +11,10 @@ from pysurvey.analysis.variances.pps import PPSSample, RandomRows
 from pysurvey.arrays import Floats, Ints, Words
 from pysurvey.designs import samples
 from pysurvey.designs.selection.base import Selection
-from pysurvey.designs.selection.keys import Seed
+from pysurvey.designs.selection.keys import Seed, as_uniform
 from pysurvey.designs.selection.pps_strata import PPSStratum, StoredSplit
 from pysurvey.designs.selection.pps_units import Order, Ranking, Units, order_columns
+from pysurvey.designs.storage import ONLY_IF_SET
 from pysurvey.designs.strata.counted import Strata
 from pysurvey.designs.strata.rule import Columns
 from pysurvey.errors import SurveyError, quoted, warn
@@ -39,6 +40,7 @@ class ProportionalToSize(Selection):
     parts: tuple[PPSStratum, ...]
     order: Order = None
     rank_column: str | None = None
+    turned: float | None = field(default=None, metadata=ONLY_IF_SET)
 
     @property
     def reads(self) -> Reads:
@@ -46,7 +48,7 @@ class ProportionalToSize(Selection):
 
     @cached_property
     def schemes(self) -> list[Scheme | None]:
-        return [part.scheme(self.method) for part in self.parts]
+        return [part.scheme(self.method, self.turned or 0.0) for part in self.parts]
 
     @property
     def paired_splits(self) -> list[StoredSplit]:
@@ -54,7 +56,7 @@ class ProportionalToSize(Selection):
         return [part.split for part in self.parts if part.split and part.draws > 1]
 
     def ranking(self, strata: Strata) -> Ranking:
-        ties_matter = self.method != "sampford"
+        ties_matter = self.method not in ("sampford", "pareto")
         return Ranking(strata, self.parts, self.by, self.order, self.rank_column, ties_matter)
 
     def expected(self, sizes: Ints) -> Floats:
@@ -63,7 +65,7 @@ class ProportionalToSize(Selection):
     def draw(self, strata: Strata, frame: Source, seed: Seed) -> pd.DataFrame:
         part = frame.whole(PURPOSE)
         units, codes = self.ranking(strata).frame_units(part), unit_codes(part, strata.reads.id)
-        if seed.start and self.method != "systematic":
+        if seed.start and self.method not in ("systematic", "pareto"):
             warn(f'With method="{self.method}", start={seed.start} does not control the overlap.')
         chosen = []
         for h, (at, scheme) in enumerate(zip(units.groups, self.schemes, strict=True)):
@@ -102,6 +104,11 @@ class ProportionalToSize(Selection):
         weights = 1 / self._probabilities(units)
         unsafe = any(split.largest_phi > PHI_LIMIT for split in self.paired_splits)
         return PPSSample(weights, _strata_of(units), strata.labels, tuple(random), unsafe)
+
+    def windows(self, drawn: Drawn) -> Floats | None:
+        if self.method != "pareto":
+            return None
+        return np.column_stack([(self.turned or 0.0) / drawn.weights % 1, 1 / drawn.weights])
 
     def inclusion(self, strata: Strata, rows: pd.DataFrame) -> Floats:
         return self._probabilities(self.ranking(strata).units(rows))
@@ -169,4 +176,5 @@ def _chance(seed: Seed, stratum: int, codes: Words) -> Chance:
         lambda stream: seed.uniforms(1, f"pps/{stratum}/{stream}")[0],
         lambda stream: seed.keys(codes, f"pps/{stratum}/{stream}"),
         seed.start,
+        lambda: as_uniform(seed.keys(codes)),
     )

@@ -9,6 +9,7 @@ import numpy as np
 
 from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.designs.storage import Record
+from pysurvey.solvers.pps.pareto import Pareto
 from pysurvey.solvers.pps.sampford import Sampford
 from pysurvey.solvers.pps.scheme import Scheme
 from pysurvey.solvers.pps.splitting.split import Columns, Split
@@ -78,13 +79,15 @@ class PPSStratum(Record):
         sizes = self.sizes[: self.uncertain]
         return np.append(self.draws * sizes / sizes.sum(), np.ones(self.certain))
 
-    def scheme(self, method: str) -> Scheme | None:
+    def scheme(self, method: str, turned: float = 0.0) -> Scheme | None:
         """How the units that are not certain are drawn, if there are any."""
         sizes = self.sizes[: self.uncertain]
         if not self.draws:
             return None
         if self.split is not None:
             return Split(sizes, self.draws, self.split.columns(len(sizes)))
+        if method == "pareto":
+            return Pareto(sizes, self.draws, turned)
         return {"sampford": Sampford, "systematic": Systematic}[method](sizes, self.draws)
 
 

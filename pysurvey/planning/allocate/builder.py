@@ -8,10 +8,11 @@ import pandas as pd
 
 from pysurvey.designs.allocated import AllocatedDesign, rule_of
 from pysurvey.designs.base import Design
+from pysurvey.designs.recipe import Recipe
 from pysurvey.errors import SurveyError, warn
 from pysurvey.frames.labels import is_list
 from pysurvey.frames.opening import as_source
-from pysurvey.frames.source import FrameLike, Names
+from pysurvey.frames.source import FrameLike, Names, Source
 from pysurvey.options import conventions, fraction
 from pysurvey.planning.allocate.bounds import answering, bounds
 from pysurvey.planning.allocate.criteria import Allocator, Criterion, Solution
@@ -34,6 +35,7 @@ from pysurvey.planning.study import Study, StudyLike, models_of
 from pysurvey.planning.targets import NO_MARGIN, Limits, check_costed
 from pysurvey.report.wording import percent
 
+_NOT_KEPT = ("frame", "stratum", "id", "time_limit")
 PerStratum = PerLabel[float] | str  # Or a column.
 
 
@@ -147,6 +149,8 @@ def allocate(
     >>> ps.allocate(firms, "region", rate=0.01).n
     200
     """
+    asked = {name: value for name, value in locals().items() if name not in _NOT_KEPT}
+    source = None
     custom = getattr(stratum, "convention", "default") if convention is None else convention
     ddof, least = conventions(custom)
     limits = Limits(
@@ -174,8 +178,9 @@ def allocate(
     averaged = named_columns(costs=costs, response_rates=response_rates)
     if sizes is None and frame is not None and means is None and covariances is None:
         is_simple = stratum is None and (limits.has_margins or rate is not None)
+        source = stratum._source(frame) if isinstance(stratum, Design) else as_source(frame, id=id)
         summary, variables = _of_units(
-            frame,
+            source,
             () if is_simple else stratum,
             study,
             by=by,
@@ -244,11 +249,15 @@ def allocate(
     design = allocator.design(found, costed=costs is not None, convention=custom, cautions=cautions)
     design = replace(design, target=str(given or design.target), assumed=tuple(assumed) or None)
     warn(*design.warnings)
-    return design
+    if source is None:  # A later frame of units need not have the variables of a table.
+        return design
+    return replace(
+        design, recipe=Recipe.of("allocate", asked | {"convention": custom}, source, design.id)
+    )
 
 
 def _of_units(
-    frame: FrameLike,
+    source: Source,
     stratum: object,
     study: object,
     *,
@@ -259,7 +268,6 @@ def _of_units(
     domains: object,
     averaged: Mapping[str, str],
 ) -> tuple[Summary, Study]:
-    source = stratum._source(frame) if isinstance(stratum, Design) else as_source(frame, id=id)
     placement, id = strata_of(source, stratum, id)
     rule = rule_of(placement)
     variables = Study.of(source, study, [source.name(by)] if by else rule.reads.numbers, drift)

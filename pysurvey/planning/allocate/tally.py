@@ -27,6 +27,8 @@ from pysurvey.planning.study import Study, columns_of, names_of
 
 def strata_of(source: Source, stratum: object, id: Any) -> tuple[Placement, str | None]:
     """What places the units, from a design or from columns; and the column of ids."""
+    if isinstance(stratum, Rule):
+        return stratum, source.id_column(id)
     if isinstance(stratum, Design):
         return _existing(stratum), _design_id(source, stratum, id)
     if stratum is None:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pysurvey.designs.base import Design
-from pysurvey.designs.boundaries import BoundaryDesign, DomainDesign
+from pysurvey.designs.boundaries import Assumptions, BoundaryDesign, DomainDesign
 from pysurvey.errors import SurveyError
 from pysurvey.frames.columns import numbers
 from pysurvey.frames.opening import as_source
@@ -78,13 +78,11 @@ def _against_rules(
         is_one = isinstance(design, BoundaryDesign)
         return values[0] if is_one else dict(zip(design.labels, values, strict=True))  # type: ignore[union-attr]
 
-    parameters = {name: v[0] if len(v) == 1 else tuple(v) for name, v in known.parameters}
-    model = _MODELS[known.model](**parameters) if known.model else None
     is_uniform = np.ptp(known.response_rates) == 0
     shared: dict[str, Any] = {
         "cv": by_domain([cv * (1 + 1e-9) for cv in cvs]),
         "convention": design.convention,
-        "model": model,
+        "model": model_of(known),
         "response_rates": known.response_rates[0] if is_uniform else known.response_rates,
     }
     strata = by_domain([len(part.boundaries) + 1 - part.take_none for part in parts])
@@ -103,6 +101,11 @@ def _against_rules(
             note = "Not comparable: the rates differ by stratum." if count == 1 else str(refusal)
             rows += [{"method": _SIMPLE if count == 1 else name, "note": note} for name in names]
     return rows
+
+
+def model_of(known: Assumptions) -> Model | None:
+    parameters = {name: v[0] if len(v) == 1 else tuple(v) for name, v in known.parameters}
+    return _MODELS[known.model](**parameters) if known.model in _MODELS else None
 
 
 def _against_simple(design: Design, source: InMemory) -> list[dict[str, object]]:

@@ -9,6 +9,7 @@ import numpy as np
 from pysurvey.arrays import Floats, Ints
 from pysurvey.designs import samples
 from pysurvey.designs.grid import GridDesign, GridFit
+from pysurvey.designs.recipe import Recipe
 from pysurvey.designs.strata.grid import GridHistogram
 from pysurvey.errors import SurveyError, listing, plural, quoted, warn
 from pysurvey.frames.columns import numbers
@@ -156,7 +157,15 @@ def stratify_grid(
         histogram=_histogram(units),
     )
     warn(*design.warnings)
-    return replace(design._on(setting.source), fit=_with_study_cv(setting, design))
+    asked = {
+        target.kind: target.value,
+        "model": units.model,
+        "allocation": allocation,
+        "costs": costs,
+    }
+    asked |= {"take_all": take_all, "min_per_stratum": min_per_stratum, "convention": convention}
+    recipe = Recipe.of("stratify_grid", asked, setting.source, setting.id)
+    return replace(design._on(setting.source), fit=_with_study_cv(setting, design), recipe=recipe)
 
 
 class ModelOptions(NamedTuple):

@@ -1,12 +1,14 @@
 """`plan`: the strata of every cell and the sample, under every limit."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Literal, get_args
 
 import pandas as pd
 
 from pysurvey.designs.planned import PlannedDesign
+from pysurvey.designs.recipe import Recipe
 from pysurvey.designs.selection.keys import Rng, Seed
 from pysurvey.designs.strata.variables import Variable
 from pysurvey.errors import SurveyError, plural, warn
@@ -35,6 +37,7 @@ if TYPE_CHECKING:
     from pysurvey.planning.plan.task import Answer, Task
 
 MOST_VARIABLES = 30
+_NOT_KEPT = ("frame", "by", "within", "certain", "id")
 Shape = Literal["tree", "groups"]
 
 
@@ -131,6 +134,7 @@ def plan(
     >>> bool((design.precision["cv"] <= design.precision["limit_cv"]).all())
     True
     """
+    asked = {name: value for name, value in locals().items() if name not in _NOT_KEPT}
     if is_list(n):
         raise SurveyError(
             "n= is the whole sample, which plan shares. For sizes by label, use allocate."
@@ -197,7 +201,11 @@ def plan(
     )
     design = planner.design(_shape(source, cutting, shape, classes, rng), convention)
     warn(*design.warnings)
-    return design
+    asked |= {
+        "study": sizes if study is None else study,
+        "rng": rng if isinstance(rng, int) else None,
+    }
+    return replace(design, recipe=Recipe.of("plan", asked, source, reads.id))
 
 
 def _shape(

@@ -8,6 +8,7 @@ import numpy as np
 
 from pysurvey.arrays import Floats, Ints
 from pysurvey.designs.pps import PPSDesign
+from pysurvey.designs.recipe import Recipe
 from pysurvey.designs.selection.pps import PHI_LIMIT, PURPOSE
 from pysurvey.designs.selection.pps_strata import PPSStratum, StoredSplit, rows_by_stratum, ties
 from pysurvey.designs.selection.pps_units import Order, order_columns, tie_order
@@ -30,7 +31,7 @@ from pysurvey.progress import announce
 from pysurvey.solvers.pps.scheme import certain_count
 from pysurvey.solvers.pps.splitting import search
 
-PPSMethod = Literal["splitting", "sampford", "systematic"]
+PPSMethod = Literal["splitting", "sampford", "systematic", "pareto"]
 
 _LEAST_PROBABILITY = 1e-15  # The random numbers of a draw are no finer.
 _MOST_KEPT = 20_000  # Units whose codes a systematic design keeps, to settle ties.
@@ -67,7 +68,8 @@ def pps(
         label order, or a mapping by label.
     method
         "sampford" (the default), "systematic", or "splitting" (the default with `level` or
-        `split`), the procedure of Srivastava and Singh for small frames.
+        `split`), the procedure of Srivastava and Singh for small frames; or "pareto", whose
+        probabilities are approximate, and whose samples can be topped up and rotated.
     level
         The level R of Dwivedi's Algorithm I, above 0 and at most 1. With no level and no split,
         the split is the one with the smallest largest phi_ij = pi_ij / (pi_i pi_j) that is found.
@@ -148,6 +150,7 @@ def pps(
         labels=labels,
         parts=parts,
         level=level,
+        recipe=Recipe.of("pps", {"per_stratum" if within else "n": wanted}, source, id),
     )._on(source)
     warn(*design.warnings)
     return design if study is None else _with_study(design, source, study)
@@ -301,7 +304,7 @@ def _settling_ties(
     """Tied units with joint probabilities of their own need their codes kept, or a rank column."""
 
     def has_ties(stratum: PPSStratum) -> bool:
-        if method == "sampford" or stratum.draws < 2:
+        if method in ("sampford", "pareto") or stratum.draws < 2:
             return False
         return ties(np.sort(stratum.sizes[: stratum.uncertain]))[-1] < stratum.uncertain - 1
 

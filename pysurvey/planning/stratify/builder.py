@@ -1,11 +1,12 @@
 """`stratify`: strata on one size measure."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Unpack, overload
 
 from pysurvey.designs.allocated import AllocatedDesign
 from pysurvey.designs.boundaries import BoundaryDesign, DomainDesign
+from pysurvey.designs.recipe import Recipe
 from pysurvey.designs.selection.keys import Rng
 from pysurvey.errors import SurveyError, warn
 from pysurvey.frames.columns import refuse_values
@@ -198,12 +199,16 @@ def stratify(
     reads = size_columns(source, by, id, within)
     if study is not None:
         others = {"within": within, "certain": certain}
-        return _for_study_variables(source, reads, request, study, criterion, others)
+        found = _for_study_variables(source, reads, request, study, criterion, others)
+        asked = {name: vars(request)[name] for name in _WITH_STUDY}
+        asked |= {"study": found.study, "criterion": found.criterion}
+        return replace(found, recipe=Recipe.of("stratify", asked, source, reads.id))
     if criterion is not None:
         raise SurveyError("criterion= weighs several study variables. Name them with study=.")
     design = build(source, reads, request, certain)._on(source)
     warn(*design.warnings)
-    return design
+    asked = {**vars(request), "rng": rng if isinstance(rng, int) else None}
+    return replace(design, recipe=Recipe.of("stratify", asked, source, reads.id))
 
 
 def build(

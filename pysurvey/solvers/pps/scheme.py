@@ -29,12 +29,14 @@ class Chance(NamedTuple):
     """The randomness of one draw. Each text names an independent stream.
 
     `uniform` gives one number between 0 and 1, and `keys` one 64-bit key for each unit.
-    `start` is where on the circle selection starts, from 0 to 1.
+    `start` is where on the circle selection starts, from 0 to 1. `permanent` gives each unit the
+    number that it has in every draw with this seed and start.
     """
 
     uniform: Callable[[str], float]
     keys: Callable[[str], Words]
     start: float = 0.0
+    permanent: Callable[[], Floats] = lambda: np.empty(0)
 
     def pick(self, cumulative: Floats, stream: str) -> int:
         """An index, with a probability proportional to its step in `cumulative`."""

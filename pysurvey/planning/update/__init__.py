@@ -1,0 +1,1 @@
+"""`Design.update`: the same design on a later frame."""

@@ -1,0 +1,89 @@
+"""The options with which a design is built again: its own, and any that the user gives anew."""
+
+import re
+from collections.abc import Mapping
+from inspect import signature
+from typing import Any
+
+from pysurvey.designs.allocated import PROPORTION, AllocatedDesign
+from pysurvey.designs.base import Design
+from pysurvey.designs.boundaries import BoundaryDesign, DomainDesign
+from pysurvey.designs.grid import GridDesign
+from pysurvey.designs.pps import PPSDesign
+from pysurvey.errors import SurveyError, listing, quoted, suggestion
+from pysurvey.planning.allocate.builder import allocate
+from pysurvey.planning.compare.savings import model_of
+from pysurvey.planning.grid.builder import stratify_grid
+from pysurvey.planning.pps.builder import pps
+from pysurvey.planning.stratify.builder import stratify
+
+TARGETS = ("cv", "margin", "n", "budget", "rate", "per_stratum")
+_OF_STRATA = {"frame", "x", "z", "stratum", "strata", "boundaries", "within", "id", "certain"}
+_OF_STRATA |= {"method", "sizes", "means", "covariances", "split", "order", "take_none", "by"}
+
+
+def options_for(design: Design, given: Mapping[str, object]) -> dict[str, Any]:
+    builder = allocate if isinstance(design, AllocatedDesign) else stratify
+    builder = {GridDesign: stratify_grid, PPSDesign: pps}.get(type(design), builder)  # type: ignore[assignment]
+    allowed = [name for name in signature(builder).parameters if name not in _OF_STRATA]
+    for name in given.keys() - set(allowed):
+        raise SurveyError(
+            f"{name}= is no option of this design's update.{suggestion(name, allowed)} "
+            f"It takes {listing(allowed, 30)}."
+        )
+    recipe = design.recipe
+    options = _recovered(design) if recipe is None else recipe.decoded()
+    if lost := [name for name in (recipe.lost if recipe else ()) if name not in given]:
+        raise SurveyError(f"A design cannot keep a function. Give {lost[0]}= again, to update.")
+    if new := given.keys() & set(TARGETS):
+        is_other = new != options.keys() & set(TARGETS)
+        dropped = {*TARGETS, *["criterion"] * (is_other and options.get("criterion") in _TIED)}
+        dropped |= {"level"} if "margin" in options and "domain_margin" not in options else set()
+        options = {name: value for name, value in options.items() if name not in dropped}
+    if "study" in given and isinstance(design, GridDesign):
+        options.pop("model", None)
+    options |= given
+    if not options.keys() & {*TARGETS, "domain_cv", "domain_margin"}:
+        raise SurveyError(
+            f"This design's file has its target only in words ({quoted(design.target)}). Give it "
+            "again, as in cv= or n=, with any domains, costs and bounds."
+        )
+    if (
+        recipe is None
+        and getattr(design, "model", None)
+        and not options.keys() & {"model", "study"}
+    ):
+        raise SurveyError("This design's file has its model only in words. Give model= again.")
+    if recipe is None and getattr(design, "cost", None) and "costs" not in options:
+        raise SurveyError("This design's file does not have its unit costs. Give costs= again.")
+    return options
+
+
+_TIED = ("bethel", "generalized_variance", "weighted")  # Criteria that suit one kind of target.
+
+
+def _recovered(design: Design) -> dict[str, Any]:
+    """What a design tells of its request, if it was saved without it."""
+    options: dict[str, Any] = {}
+    if isinstance(design, PPSDesign):
+        sizes = dict(zip(design.labels, design.allocation.tolist(), strict=True))
+        return {"per_stratum": sizes} if design.within else {"n": design.n}
+    options["convention"] = getattr(design, "convention", "default")
+    if isinstance(design, AllocatedDesign):
+        study = [name for name in design.study if name != PROPORTION]
+        return options | {"study": study or None, "criterion": design.criterion}
+    if found := re.fullmatch(r"a CV of (\S+%)( in each domain)?|n = ([\d,]+)", design.target):
+        options |= {"cv": found[1]} if found[1] else {"n": int(found[3].replace(",", ""))}
+    if isinstance(design, GridDesign):
+        return options | {"allocation": design.allocation_rule}
+    assert isinstance(design, BoundaryDesign | DomainDesign)
+    part = design.parts[0] if isinstance(design, DomainDesign) else design
+    options |= {
+        "take_none": part.take_none,
+        "method": "optimal" if part.method == "given" else part.method,
+    }
+    if known := part.assumptions:
+        names = ("min_per_stratum", "take_all", "bias_penalty", "response_rates", "costs")
+        own = {name: getattr(known, name) for name in names} | {"model": model_of(known)}
+        options |= {name: value for name, value in own.items() if value is not None}
+    return options

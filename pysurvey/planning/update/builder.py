@@ -1,0 +1,213 @@
+"""Carry a design over to a later frame, move its starts on, and say what has changed."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pysurvey.arrays import Bools, Ints, Words
+from pysurvey.designs.base import Design
+from pysurvey.designs.pps import PPSDesign
+from pysurvey.designs.recipe import Recipe, has_zeros, id_hashes
+from pysurvey.designs.strata.labels import Grouping
+from pysurvey.designs.stratified import StratifiedDesign
+from pysurvey.errors import SurveyError, SurveyWarning, listing, plural, quoted, warn
+from pysurvey.frames.columns import Part
+from pysurvey.frames.groups import group_by
+from pysurvey.frames.identity import id_codes, unit_codes
+from pysurvey.frames.labels import Label, positions
+from pysurvey.frames.source import FrameLike, Source
+from pysurvey.options import share
+from pysurvey.planning.update import kinds
+from pysurvey.planning.update.asking import options_for
+from pysurvey.progress import announce
+from pysurvey.report.description import Facts
+from pysurvey.report.wording import percent, rounded
+
+_ANEW = "Pass recut=True for strata that cover it, or give it a label that the design has."
+
+
+def updated(
+    design: Design, frame: FrameLike, rotate: object, recut: bool, given: Mapping[str, object]
+) -> Design:
+    rotate = share("rotate", rotate)
+    _check(design, rotate, recut)
+    source, options = design._source(frame), options_for(design, given)
+    source.id_column(design.id)
+    certain, fresh, why = _surviving(design, source), None, ""
+    if not recut:
+        _check_labels(design, source)
+        later = kinds.kept(design, source, dict(options), certain)
+    announce("Finding what new cuts would save")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", SurveyWarning)
+            fresh = kinds.anew(design, source, dict(options), certain)
+    except SurveyError as refusal:
+        if recut:
+            raise
+        why = f"not known. {refusal}"
+    if recut:
+        if fresh is None:
+            raise SurveyError(
+                "recut= is for strata that were found, and these were given. Leave it out."
+            )
+        warn(*(later := fresh).warnings)
+    facts = _moves(design, later) + [
+        ("Rotation", f"{percent(rotate)} of each take-some stratum's sample")
+    ] * bool(rotate)
+    if not recut and (fresh or why):
+        facts.append(("New cuts", _saving(later, fresh) if fresh else why))
+    builder = (
+        design.recipe.builder if design.recipe else later.recipe.builder if later.recipe else ""
+    )
+    later = replace(
+        later, recipe=Recipe.of(builder, options, source, design.id), changes=tuple(facts)
+    )
+    return _turned(design, later, source, rotate, recut)
+
+
+def _check(design: Design, rotate: float, recut: bool) -> None:
+    if not isinstance(design, StratifiedDesign | PPSDesign):
+        raise SurveyError(
+            f"This design ({design.title.lower()}) has no update. Build it again on the new frame."
+        )
+    if design.id is None and (rotate or recut or design._strata.rule.by_position):
+        raise SurveyError(
+            "This design knows units by their row position, which does not last from one frame to "
+            "the next. To rotate, recut or keep certain units, build it with id=."
+        )
+    if design.id is None:
+        warn(
+            "With no id, this sample will overlap with the last only by chance. Build the design with id=."
+        )
+    if isinstance(design, PPSDesign) and design.method != "pareto":
+        if rotate:
+            raise SurveyError(
+                'Of PPS samples, only those of method="pareto" can be rotated. Use that.'
+            )
+        warn(
+            'Only method="pareto" keeps the units of the last PPS sample. This one is drawn afresh.'
+        )
+
+
+def _check_labels(design: Design, source: Source) -> None:
+    """Strata that are labels take in a new one. Any other rule has no stratum for it."""
+    rule = design._strata.rule
+    if isinstance(rule, Grouping) or not isinstance(
+        cells := getattr(rule, "cells", None), Grouping
+    ):
+        return
+    labels, groups, _ = group_by(source, cells.columns)
+    keys = tuple(tuple(names[at] for at in groups[:, j]) for j, names in enumerate(labels))
+    found = Grouping(columns=cells.columns, keys=keys).labels
+    if new := [
+        label for label, at in zip(found, positions(found, cells.labels), strict=True) if at < 0
+    ]:
+        raise SurveyError(
+            f"The cell {listing(map(quoted, new))} is new, and the design has no strata for it. {_ANEW}"
+        )
+
+
+class _Ids(NamedTuple):
+    certain: Bools
+    marks: Bools
+    zeros: bool
+
+
+def _ids(part: Part, id: str, certain: Words, marks: Ints) -> _Ids:
+    hashes = id_hashes(part, id)
+    found = np.isin(certain, unit_codes(part, id)) if len(certain) else np.zeros(0, bool)
+    return _Ids(found, np.isin(marks, hashes[hashes <= marks.max(initial=0)]), has_zeros(part, id))
+
+
+def _surviving(design: Design, source: Source) -> list[Label]:
+    """The certain units that the frame still has. Ids that are not last year's get a warning."""
+    if design.id is None:
+        return []
+    units, recipe = design._strata.rule.named_units, design.recipe
+    marks = np.zeros(0, np.int64) if recipe is None or recipe.marks is None else recipe.marks
+    task = partial(_ids, id=design.id, certain=id_codes(units), marks=marks)
+    certain, known, zeros = (
+        np.any(each, axis=0) for each in zip(*source.map(task, [design.id]), strict=True)
+    )
+    effect = "A unit with another id is a new one to the draw, so the samples will overlap less."
+    if recipe is not None and recipe.zeros and not zeros:
+        warn(
+            f"Some ids of the last frame began with 0, and none does now. {effect} Read {quoted(design.id)} as text."
+        )
+    elif len(marks) and known.mean() < 0.4:
+        warn(
+            f"Of {len(marks)} ids of the last frame, this one has {known.sum()}. {effect} Check the form of {quoted(design.id)}."
+        )
+    if gone := [unit for unit, is_there in zip(units, certain, strict=True) if not is_there]:
+        warn(f"The certain unit {listing(map(quoted, gone))} is no longer in the frame.")
+    return [unit for unit, is_there in zip(units, certain, strict=True) if is_there]
+
+
+def _turned(design: Design, later: Design, source: Source, rotate: float, recut: bool) -> Design:
+    if isinstance(design, PPSDesign) and isinstance(later, PPSDesign):
+        return replace(later, turned=(design.turned or 0) + rotate or None)
+    assert isinstance(design, StratifiedDesign)
+    assert isinstance(later, StratifiedDesign)
+    if design.starts is None and not rotate:
+        return later
+    at = positions(later._rule.labels, design._rule.labels)
+    if isinstance(design._rule, Grouping) or (not recut and len(at) == len(design.sizes)):
+        return replace(later, starts=np.append(design._rotated(rotate), 0.0)[at])
+    try:
+        return later.follow(design, source, rotate=rotate)
+    except SurveyError:  # The earlier rule cannot place the units of a new cell.
+        return replace(later, starts=np.append(design._rotated(rotate), 0.0)[at])
+
+
+def _cvs(design: Design) -> dict[str, float]:
+    cv: Any = getattr(design, "cv", None)
+    found = cv if isinstance(cv, Mapping) else {"": cv}
+    return {name: value for name, value in found.items() if value is not None and value >= 0}
+
+
+def _moves(design: Design, later: Design) -> Facts:
+    before, after = design._strata.sizes, later._strata.sizes
+    facts = [
+        ("Frame", f"from {before.sum():,} to {after.sum():,} units"),
+        ("Sample size", f"from {design.n:,} to {later.n:,}"),
+    ]
+    old, new = _cvs(design), _cvs(later)
+    moved = [
+        f"from {percent(old[y])} to {percent(new[y])}" + f" for {quoted(y)}" * bool(y)
+        for y in old
+        if y in new
+    ]
+    facts += [("Precision", f"a CV {listing(moved)}")] * bool(moved)
+    if design._strata.labels == later._strata.labels and len(before) > 1:
+        h = int(np.abs(later._expected - design._expected).argmax())
+        sizes = (
+            f"{each._expected[h]:,.0f} of {own[h]:,}"
+            for each, own in ((design, before), (later, after))
+        )
+        facts.append(
+            (
+                "Moved most",
+                "stratum {}, from {} to {}".format(quoted(design._strata.labels[h]), *sizes),
+            )
+        )
+    elif isinstance(later._strata.rule, Grouping):
+        at = positions(later._strata.labels, design._strata.labels)
+        new_labels = [label for label, j in zip(later._strata.labels, at, strict=True) if j < 0]
+        facts += [("New strata", listing(map(quoted, new_labels), 12))] * bool(new_labels)
+    return facts
+
+
+def _saving(later: Design, fresh: Design) -> str:
+    cost, less = (getattr(each, "cost", None) for each in (later, fresh))
+    old, new = _cvs(later), _cvs(fresh)
+    is_fixed = later.target.startswith(("n =", "a budget"))
+    if is_fixed and (both := [y for y in old if new.get(y, 0) > 0]):
+        gain = 1 - np.sqrt(sum(new[y] ** 2 for y in both) / sum(old[y] ** 2 for y in both))
+        return f"would lower the CV by {max(gain, 0):.1%} of itself, for the same sample"
+    money = f", and {rounded(cost - less)} of the cost" if cost and less and less < cost else ""
+    return f"would save {plural(max(later.n - fresh.n, 0), 'unit')}{money}"
