@@ -15,6 +15,7 @@ SUITES = (
     "pps",
     "estimation",
     "tables",
+    "years",
     "reading",
     "partitioned",
 )

@@ -37,7 +37,7 @@ def released(strata: Strata, rows: pd.DataFrame, is_used: Bools) -> tuple[Bools,
     if skipped:
         raise SurveyError(
             f"Reserve {listing(skipped, 12)} was skipped, so the later ones have no known "
-            "probability. Release it, or keep its row with no answer, as a unit that did not respond."
+            "probability. Release it, or keep its row with no answer, as one that did not respond."
         )
     if (silent := np.flatnonzero(kept & ~is_used & (turns > 0))).size:
         names = (f"{turns[i]:.0f} of stratum {quoted(strata.labels[places[i]])}" for i in silent)

@@ -81,9 +81,7 @@ def _check(design: Design, rotate: float, recut: bool) -> None:
             "the next. To rotate, recut or keep certain units, build it with id=."
         )
     if design.id is None:
-        warn(
-            "With no id, this sample will overlap with the last only by chance. Build the design with id=."
-        )
+        warn("With no id=, this sample will overlap with the last only by chance.")
     if isinstance(design, PPSDesign) and design.method != "pareto":
         if rotate:
             raise SurveyError(
@@ -108,7 +106,7 @@ def _check_labels(design: Design, source: Source) -> None:
         label for label, at in zip(found, positions(found, cells.labels), strict=True) if at < 0
     ]:
         raise SurveyError(
-            f"The cell {listing(map(quoted, new))} is new, and the design has no strata for it. {_ANEW}"
+            f"The cell {listing(map(quoted, new))} is new, and has no strata. {_ANEW}"
         )
 
 
@@ -137,11 +135,13 @@ def _surviving(design: Design, source: Source) -> list[Label]:
     effect = "A unit with another id is a new one to the draw, so the samples will overlap less."
     if recipe is not None and recipe.zeros and not zeros:
         warn(
-            f"Some ids of the last frame began with 0, and none does now. {effect} Read {quoted(design.id)} as text."
+            f"Some ids of the last frame began with 0, and none does now. {effect} "
+            f"Read {quoted(design.id)} as text."
         )
     elif len(marks) and known.mean() < 0.4:
         warn(
-            f"Of {len(marks)} ids of the last frame, this one has {known.sum()}. {effect} Check the form of {quoted(design.id)}."
+            f"Of {len(marks)} ids of the last frame, this one has {known.sum()}. {effect} "
+            f"Check the form of {quoted(design.id)}."
         )
     if gone := [unit for unit, is_there in zip(units, certain, strict=True) if not is_there]:
         warn(f"The certain unit {listing(map(quoted, gone))} is no longer in the frame.")

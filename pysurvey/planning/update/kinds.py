@@ -21,6 +21,7 @@ from pysurvey.errors import SurveyError, listing, quoted, warn
 from pysurvey.frames.columns import Part
 from pysurvey.frames.labels import Label, is_list, per_label, text
 from pysurvey.frames.source import Source
+from pysurvey.models.base import Model
 from pysurvey.planning.allocate.builder import allocate
 from pysurvey.planning.grid.builder import stratify_grid
 from pysurvey.planning.plan.builder import plan
@@ -98,7 +99,9 @@ def _allocated(design: AllocatedDesign, source: Source, options: Options) -> All
         if options.keys() & {"n", "budget"} and (len(design.study) > 1 or "weights" in options):
             options.setdefault("criterion", "weighted")
         sizes = [x.name for x in getattr(rule, "variables", ()) if x.labels is None]
-        options |= {"by": sizes[0]} if sizes and models_of(options.get("study")) else {}
+        models = models_of(options.get("study")).values()
+        if sizes and any(isinstance(x, Model) and not getattr(x, "column", None) for x in models):
+            options["by"] = sizes[0]
     found = allocate(source, rule, id=design.id, **options)  # type: ignore[arg-type]
     if not isinstance(design, PlannedDesign):
         return found
@@ -132,7 +135,8 @@ def _cut(
         )
     ]:
         warn(
-            f"Stratum {listing(map(quoted, empty))} has no units now, and is dropped. Those above it are numbered anew."
+            f"Stratum {listing(map(quoted, empty))} has no units now, and is dropped. "
+            "Those above it are numbered anew."
         )
     if isinstance(design, BoundaryDesign):
         return stratify(

@@ -1,0 +1,238 @@
+"""`update`, rotation, `overlap` and Pareto samples, over the years."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import binom
+
+import pysurvey as ps
+from benchmarks.years import carried, frames
+from tests.support.commands import run_json
+
+FIRMS = ps.read_frame("example:firms")
+OLD, NEW = FIRMS.head(900), FIRMS.iloc[90:1100].assign(turnover=FIRMS["sales"])
+MODEL = ps.LogLinearModel(beta=0.9, sigma2=0.05)
+BUILDERS = {
+    "cuts": lambda f: ps.stratify(
+        f, "turnover", strata=3, cv=0.05, model=MODEL, costs=[1, 2, 3], id="id"
+    ),
+    "rule": lambda f: ps.stratify(f, "turnover", strata=3, n=90, method="cumrootf", id="id"),
+    "domains": lambda f: ps.stratify(f, "turnover", within="region", strata=2, cv=0.1, id="id"),
+    "study": lambda f: ps.stratify(
+        f, "turnover", study=["sales", "payroll"], strata=2, cv=0.1, id="id"
+    ),
+    "grid": lambda f: ps.stratify_grid(
+        f, "turnover", "employees", strata=(2, 2), cv=0.1, study="sales", id="id"
+    ),
+    "labels": lambda f: ps.allocate(
+        f, ["region", "industry"], margin=0.05, response_rates=0.9, min_per_stratum=3, id="id"
+    ),
+    "plan": lambda f: ps.plan(
+        f,
+        "turnover",
+        within="region",
+        strata=2,
+        study={"y": MODEL},
+        cv=0.1,
+        costs=[1, 2, 3, 4, 5],
+        id="id",
+    ),
+    "groups": lambda f: ps.plan(
+        f, ["region", "industry"], shape="groups", strata=2, study="sales", n=80, drift=0.1, id="id"
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", BUILDERS)
+def test_every_kind_keeps_its_strata_and_its_target(kind, tmp_path):
+    BUILDERS[kind](OLD).save(tmp_path / "old.json")
+    design = ps.load_design(tmp_path / "old.json")
+    assert design.update(OLD).allocation.tolist() == design.allocation.tolist()
+    later = design.update(NEW, rotate="25%")
+    assert (type(later), later.target) == (type(design), design.target)
+    assert later.stratum_of(NEW).equals(design.stratum_of(NEW))
+    assert dict(later.changes)["Frame"] == "from 900 to 1,010 units"
+    later.save(tmp_path / "new.json")
+    sample = ps.load_design(tmp_path / "new.json").draw(NEW, rng=1)
+    assert sample.equals(later.draw(NEW, rng=1))
+    assert sample["weight"].sum() == pytest.approx(len(NEW))
+    assert kind == "domains" or later.update(NEW, n=200).n == 200
+
+
+def test_an_update_is_the_best_allocation_and_knows_what_new_cuts_save():
+    design, moved = (
+        ps.stratify(OLD, "turnover", strata=4, cv=0.02, id="id"),
+        NEW.eval("turnover = 3 * sales"),
+    )
+    later, fresh = design.update(moved), ps.stratify(moved, "turnover", strata=4, cv=0.02, id="id")
+    assert (
+        later.n == ps.allocate(moved.assign(h=design.stratum_of(moved)), "h", "turnover", cv=0.02).n
+    )
+    assert dict(later.changes)["New cuts"] == f"would save {later.n - fresh.n} units"
+    assert design.update(moved, recut=True).table.equals(fresh.table)
+    first, second = (
+        design.update(f, rotate=0.5).draw(f, rng=1) for f in (moved, dd.from_pandas(moved, 3))
+    )
+    assert first["id"].tolist() == second["id"].tolist()
+
+
+@pytest.mark.parametrize("method", ["strata", "pareto"])
+def test_frequencies_fit_the_probabilities_in_ten_years(method):
+    years, draws = frames(120, 10), 150
+    first = ps.stratify(years[0], "x", strata=3, n=30, id="id")
+    first = first if method == "strata" else ps.pps(years[0], "x", n=30, method="pareto", id="id")
+    for design, frame in zip(carried(first, years[1:], 0.3), years, strict=True):
+        counts = sum(frame.index.isin(design.draw(frame, rng=seed).index) for seed in range(draws))
+        chances, is_new = design.inclusion_probabilities(frame).clip(0, 1), frame["id"] >= 120
+        assert (
+            min(binom.cdf(counts, draws, chances).min(), binom.sf(counts - 1, draws, chances).min())
+            > 1e-6
+        )
+        expected = draws * chances[is_new].sum()
+        assert abs(counts[is_new].sum() - expected) <= 4 * expected**0.5
+
+
+def test_a_quarter_of_each_take_some_stratum_is_replaced():
+    design = ps.stratify(FIRMS.head(3000), "turnover", strata=4, cv=0.02, id="id")
+    later, frame = design.update(FIRMS.head(3000), rotate=0.25), FIRMS.head(3000)
+    tables = [ps.overlap(design.draw(frame, rng=s), later.draw(frame, rng=s)) for s in range(100)]
+    is_all = design.allocation == design.sizes
+    assert is_all.tolist() == [False, False, False, True]
+    kept = np.mean([table["kept"].to_numpy(float) for table in tables], axis=0)
+    np.testing.assert_allclose(kept, design.allocation * np.where(is_all, 1, 0.75), atol=1)
+
+
+def test_a_fresh_design_takes_over_the_starts():
+    frame = FIRMS.head(3000)
+    design = carried(ps.stratify(frame, "turnover", strata=3, n=200, id="id"), [frame] * 3, 0.5)[-1]
+    fresh = ps.stratify(frame, "turnover", strata=3, n=210, model=MODEL, id="id")
+    sample = design.draw(frame, rng=1)
+    plain, following = (
+        ps.overlap(sample, d.draw(frame, rng=1))["kept"].sum()
+        for d in (fresh, fresh.follow(design, frame))
+    )
+    assert plain < 100 < 150 < following
+
+
+def test_overlap_counts_by_stratum():
+    first = pd.DataFrame({"id": ["01", "02", "03", "04"], "stratum": ["a", "a", "a", "b"]})
+    second = pd.DataFrame({"id": ["01", "04", "07"], "stratum": ["b", "b", "c"]})
+    table = ps.overlap(first, second, frame={"id": ["01", "02", "04", "07"]})
+    assert list(table) == ["stratum", "earlier", "kept", "rotated_out", "gone", "later", "new"]
+    assert table.to_numpy().tolist() == [
+        ["a", 3, 1, 1, 1, 0, 0],
+        ["b", 1, 1, 0, 0, 2, 0],
+        ["c", 0, 0, 0, 0, 1, 1],
+    ]
+    assert ps.overlap(first, second)["gone"].isna().all()
+    with pytest.warns(ps.SurveyWarning, match='another form .* "01" and "1"'):
+        assert ps.overlap(first, second.assign(id=[1, 4, 7]))["kept"].sum() == 2
+    with pytest.warns(ps.SurveyWarning, match="no id in common"):
+        ps.overlap(first, second.assign(id=list("xyz")))
+
+
+def test_a_pareto_sample_is_topped_up_and_rotated():
+    small, large = (ps.pps(OLD, "turnover", n=n, method="pareto", id="id") for n in (100, 130))
+    assert "approximate" in repr(small)
+    later = small.update(OLD, rotate=0.25)
+    samples = [[d.draw(OLD, rng=seed) for d in (small, large, later)] for seed in range(30)]
+    assert np.mean([a["id"].isin(b["id"]).mean() for a, b, _ in samples]) > 0.995
+    kept = [a["id"][a["inclusion_probability"] < 0.7].isin(c["id"]).mean() for a, _, c in samples]
+    assert np.mean(kept) == pytest.approx(0.75, abs=0.03)
+    assert small.estimate(samples[0][0], "sales").variance_type == "approximate"
+
+
+def test_what_comes_and_goes_is_named():
+    design = ps.stratify(
+        OLD,
+        "turnover",
+        boundaries=[100, 101.5, 5000],
+        costs=[1, 2, 3, 4],
+        cv=0.05,
+        certain=["F00001", "F00500"],
+        id="id",
+    )
+    with pytest.warns(ps.SurveyWarning) as cautions:
+        later = design.update(NEW.query("not 100 <= turnover < 101.5"), rotate=0.2)
+    assert [
+        '"F00001" is no longer' in str(cautions[0].message),
+        '"2" has no units' in str(cautions[1].message),
+    ] == [True, True]
+    assert (later.certain, later.boundaries.tolist()) == (("F00500",), [100, 5000])
+    moved = NEW.assign(region=NEW["region"].replace("North", "Arctic"))
+    later = ps.allocate(OLD, "region", rate=0.1, id="id").update(moved, rotate=0.2)
+    assert dict(later.changes)["New strata"] == '"Arctic"'
+    design = BUILDERS["domains"](OLD)
+    with pytest.raises(ps.SurveyError, match=r'"Arctic" is new.*recut=True'):
+        design.update(moved)
+    assert "Arctic" in design.update(moved, recut=True, rotate=0.2).boundaries
+
+
+@pytest.mark.parametrize(
+    ("ids", "message"),
+    [(lambda ids: ids.astype(int), "began with 0"), (lambda ids: ids + "0", "Of 32 ids .* has 0")],
+)
+def test_ids_of_another_form_are_reported(ids, message):
+    frame = OLD.assign(id=OLD["id"].str[1:])
+    with pytest.warns(ps.SurveyWarning, match=message):
+        ps.allocate(frame, "region", n=50, id="id").update(frame.assign(id=ids(frame["id"])))
+
+
+def test_a_released_file_is_updated_or_asks_for_its_target():
+    stored = Path(__file__).parents[2] / "formats/v1"
+    design, frame = (
+        ps.load_design(stored / "allocated.json"),
+        ps.read_frame(stored / "allocated.frame.csv"),
+    )
+    with (
+        pytest.raises(ps.SurveyError, match="target only in words"),
+        pytest.warns(ps.SurveyWarning),
+    ):
+        design.update(frame)
+    design = BUILDERS["cuts"](OLD)
+    assert replace(design, recipe=None).update(NEW).table.equals(design.update(NEW).table)
+    design = replace(BUILDERS["study"](OLD), recipe=None)
+    assert max(design.update(NEW, cv=0.2).cv.values()) == pytest.approx(0.2, rel=0.1)
+
+
+def test_the_commands(tmp_path):
+    design, files = (
+        BUILDERS["rule"](OLD),
+        [tmp_path / name for name in ("d.json", "f.csv", "s.csv")],
+    )
+    design.save(files[0])
+    ps.write_sample(NEW, files[1])
+    flags = "--rotate 25% --n 100 --seed 4 --reserve 10%"
+    found = run_json(
+        "update", *files[:2], *flags.split(), "--sample", files[2], "--save", tmp_path / "e.json"
+    )
+    assert found["changes"]["Sample size"] == "from 90 to 100"
+    expected = design.update(NEW, rotate=0.25, n=100).draw(NEW, rng=4, reserve=0.1)
+    assert ps.read_frame(files[2])["id"].tolist() == expected["id"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("build", "options", "message"),
+    [
+        (lambda: ps.stratify(OLD, "turnover", strata=2, n=50), {"rotate": 0.2}, "row position"),
+        (lambda: BUILDERS["rule"](OLD), {"rotate": 25}, "write 0.25"),
+        (lambda: BUILDERS["rule"](OLD), {"strata": 5}, "no option of this design's update"),
+        (lambda: BUILDERS["labels"](OLD), {"recut": True}, "these were given"),
+        (lambda: ps.pps(OLD, "turnover", n=9, id="id"), {"rotate": 0.2}, '"pareto" can be rotated'),
+        (lambda: ps.two_way(OLD, "region", "industry", n=200, id="id"), {}, "has no update"),
+        (
+            lambda: ps.stratify(
+                OLD, "turnover", strata=2, n=50, id="id", model=ps.FunctionModel(lambda x, z: x)
+            ),
+            {},
+            "Give model= again",
+        ),
+    ],
+)
+def test_bad_input(build, options, message):
+    with pytest.raises(ps.SurveyError, match=message):
+        build().update(NEW, **options)
