@@ -17,6 +17,9 @@ from pysurvey.report.wording import beside, percent
 
 _MOST_PLOTS = 40
 _SHARES = ("estimate", "se", "low", "high")
+# The further figures of a change, each with the error that decides its digits.
+_OF_CHANGE = {"earlier": "se", "later": "se"}
+_OF_CHANGE |= dict.fromkeys(("ratio", "ratio_se", "ratio_low", "ratio_high"), "ratio_se")
 
 
 def data(work: Fieldwork) -> pd.DataFrame:
@@ -133,13 +136,15 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
     shown = (
         table.drop(columns="flag") if "flag" in table and not table["flag"].any() else table.copy()
     )
-    for name in shown.columns.difference(FIGURES):
+    is_change = _statistic(table) == "change"
+    errors = _OF_CHANGE if is_change else {}
+    for name in shown.columns.difference([*FIGURES, *errors, *["common"] * is_change]):
         shown[name] = [text(each) for each in table[name]]
     is_share = _statistic(table) == "proportion"
-    for name in _SHARES:
-        pairs = zip(table[name], table["se"], strict=True)
+    for name, error_name in (dict.fromkeys(_SHARES, "se") | errors).items():
+        pairs = zip(table[name], table[error_name], strict=True)
         shown[name] = [_figure(value, error, is_share) for value, error in pairs]
-    shown.attrs = {"title": title(table), "numbers": _SHARES}
+    shown.attrs = {"title": title(table), "numbers": (*_SHARES, *errors)}
     return shown
 
 

@@ -78,7 +78,7 @@ def has_zeros(part: Part, id: str) -> bool:
 def _encoded(value: object) -> object:
     for kind, model in _MODELS.items():
         if type(value) is model:
-            own = {each.name: _encoded(getattr(value, each.name)) for each in fields(model)}
+            own = {each.name: _encoded(getattr(value, each.name)) for each in fields(_MODELS[kind])}
             return {"model": kind, **own}
     if isinstance(value, Mapping | pd.Series):
         return {"pairs": [[_encoded(key), _encoded(item)] for key, item in value.items()]}

@@ -126,7 +126,7 @@ def _cut(
         if own.any():
             cuts[label] = part.boundaries[np.flatnonzero(is_kept)[:-1]]
         for name in ("costs", "response_rates"):
-            if label is None and np.size(options.get(name)) == len(is_kept) - part.take_none > 1:
+            if label is None and np.size(options.get(name, 1)) == len(is_kept) - part.take_none > 1:
                 options[name] = np.asarray(options[name])[is_kept[int(part.take_none) :]]
     if empty := [
         rule.labels[h]
