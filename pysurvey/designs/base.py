@@ -180,7 +180,7 @@ class Design(storage.Record, ABC):
             The share of each take-some stratum's sample to replace.
         recut
             Make the strata anew, and let them `follow` the present ones.
-        **options
+        options
             A new target, such as ``cv=`` or ``n=``, or other keywords of the design's builder.
 
         Examples
