@@ -16,6 +16,7 @@ SUITES = (
     "estimation",
     "tables",
     "years",
+    "coverage",
     "reading",
     "partitioned",
 )

@@ -15,9 +15,11 @@ if TYPE_CHECKING:
     from pysurvey import compat as compat
     from pysurvey import r as r
     from pysurvey.analysis.estimate import Estimate as Estimate
+    from pysurvey.analysis.misstatement import Evaluation as Evaluation
     from pysurvey.analysis.publishing import write_table as write_table
     from pysurvey.analysis.survey import Survey as Survey
     from pysurvey.designs.allocated import AllocatedDesign as AllocatedDesign
+    from pysurvey.designs.audit import AuditDesign as AuditDesign
     from pysurvey.designs.base import Design as Design
     from pysurvey.designs.base import load_design as load_design
     from pysurvey.designs.boundaries import BoundaryDesign as BoundaryDesign
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
     from pysurvey.designs.planned import PlannedDesign as PlannedDesign
     from pysurvey.designs.pps import PPSDesign as PPSDesign
     from pysurvey.designs.stratified import StratifiedDesign as StratifiedDesign
+    from pysurvey.designs.two_stage import TwoStageDesign as TwoStageDesign
     from pysurvey.designs.two_way import TwoWayDesign as TwoWayDesign
     from pysurvey.frames.reading import read_frame as read_frame
     from pysurvey.frames.writing import write_sample as write_sample
@@ -38,6 +41,7 @@ if TYPE_CHECKING:
     from pysurvey.models.two_variables import FunctionModel as FunctionModel
     from pysurvey.models.two_variables import LinearModel as LinearModel
     from pysurvey.planning.allocate.builder import allocate as allocate
+    from pysurvey.planning.audit.builder import audit as audit
     from pysurvey.planning.compare.builder import Comparison as Comparison
     from pysurvey.planning.compare.builder import compare as compare
     from pysurvey.planning.fit.one_variable import fit_model as fit_model
@@ -47,16 +51,19 @@ if TYPE_CHECKING:
     from pysurvey.planning.plan.builder import plan as plan
     from pysurvey.planning.pps.builder import pps as pps
     from pysurvey.planning.stratify.builder import stratify as stratify
+    from pysurvey.planning.two_stage.builder import two_stage as two_stage
     from pysurvey.planning.two_way.builder import two_way as two_way
 
 _HOMES = {
     "AllocatedDesign": "designs.allocated",
+    "AuditDesign": "designs.audit",
     "BoundaryDesign": "designs.boundaries",
     "Comparison": "planning.compare.builder",
     "DensityBoundaries": "planning.grid.density",
     "Design": "designs.base",
     "DomainDesign": "designs.boundaries",
     "Estimate": "analysis.estimate",
+    "Evaluation": "analysis.misstatement",
     "FunctionModel": "models.two_variables",
     "GridDesign": "designs.grid",
     "LinearModel": "models.two_variables",
@@ -69,8 +76,10 @@ _HOMES = {
     "RegressionModel": "models.regression",
     "StratifiedDesign": "designs.stratified",
     "Survey": "analysis.survey",
+    "TwoStageDesign": "designs.two_stage",
     "TwoWayDesign": "designs.two_way",
     "allocate": "planning.allocate.builder",
+    "audit": "planning.audit.builder",
     "compare": "planning.compare.builder",
     "density_boundaries": "planning.grid.density",
     "fit_model": "planning.fit.one_variable",
@@ -81,6 +90,7 @@ _HOMES = {
     "read_frame": "frames.reading",
     "stratify": "planning.stratify.builder",
     "stratify_grid": "planning.grid.builder",
+    "two_stage": "planning.two_stage.builder",
     "two_way": "planning.two_way.builder",
     "write_sample": "frames.writing",
     "write_table": "analysis.publishing",

@@ -24,10 +24,13 @@ COMMANDS = (
     "two-way",
     "allocate",
     "pps",
+    "two-stage",
+    "audit",
     "draw",
     "update",
     "estimate",
     "tabulate",
+    "evaluate",
 )
 
 

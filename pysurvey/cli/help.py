@@ -23,6 +23,11 @@ _MOVED = {
     "allocate": dict.fromkeys(("weights", "power", "method", "level"), "Target") | {"by": "Model"},
     "plan": dict.fromkeys(("weights", "level"), "Target") | {"classes": "Strata"},
     "update": dict.fromkeys(("weights", "level", "rotate"), "Target"),
+    "two-stage": dict.fromkeys(("clusters", "per_cluster", "level", "icc", "study"), "Target")
+    | dict.fromkeys(("cluster", "units", "method", "by"), "Selection"),
+    "audit": dict.fromkeys(("by", "materiality", "expected", "level"), "Target"),
+    "evaluate": {"audited": "Estimate"},
+    "draw": {"listing": "Selection"},
     "pps": {
         "study": "Output",
         **dict.fromkeys(("by", "method", "level", "split", "order"), "Selection"),

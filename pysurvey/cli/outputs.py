@@ -3,7 +3,7 @@
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pysurvey.cli.parsing import Json, Seed, option
 from pysurvey.cli.printing import print_facts, print_json, print_table
@@ -38,13 +38,7 @@ class Outputs:
         elif self.seed is not None:
             warn("--seed has no effect here, as nothing is drawn. Add --sample FILE.")
 
-    def deliver(
-        self,
-        design: "Design",
-        frame: "Source | None",
-        start: float = 0.0,
-        reserve: str | None = None,
-    ) -> None:
+    def deliver(self, design: "Design", frame: "Source | None", **drawing: Any) -> None:
         """Write all the files or none, then print the design."""
         from pysurvey.frames.output import replacing
         from pysurvey.frames.writing import write_sample
@@ -54,7 +48,7 @@ class Outputs:
             if self.sample is not None:
                 if frame is None:
                     raise SurveyError("A sample needs a frame of units. Save the design, and draw.")
-                sample = design.draw(frame, rng=self.seed, start=start, reserve=reserve)
+                sample = design.draw(frame, rng=self.seed, **drawing)
                 seed = sample.attrs["seed"]
                 write_sample(sample, files.enter_context(replacing(self.sample)))
             if self.save is not None:

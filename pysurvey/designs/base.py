@@ -320,7 +320,7 @@ class Design(storage.Record, ABC):
             y[answered],
             level,
             conservative,
-            population=None if ratio_mean else self._covered,
+            population=None if ratio_mean else self._population,
             may_be_exact=study in map(samples.kept_name, self._strata.reads.names),
             is_truth=pd.api.types.infer_dtype(Part(rows).column(study)) == "boolean",
         )
@@ -544,6 +544,11 @@ class Design(storage.Record, ABC):
     def _covered(self) -> int:
         """The number of units that have a chance of being drawn."""
         return int(self._strata.sizes[self._expected > 0].sum())
+
+    @property
+    def _population(self) -> int | None:
+        """What a total is divided by for the mean. None stands for the sum of the weights."""
+        return self._covered
 
     def _on(self, source: Source) -> Self:
         """The design, knowing whether the frame that it was built on is a sample."""

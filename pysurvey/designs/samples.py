@@ -43,7 +43,7 @@ def with_design_columns(
         del added[STRATUM]
     for name in added:
         if name in rows:
-            rows = _set_aside(rows, name)
+            rows = set_aside(rows, name)
             warn(f'The frame has its own column "{name}". In the sample it is "{KEPT}{name}".')
     return rows.assign(**added)
 
@@ -51,15 +51,15 @@ def with_design_columns(
 def with_reserves(sample: pd.DataFrame, turns: Ints) -> pd.DataFrame:
     """A reserve has no probability and no weight until it is known how many were released."""
     if has_column(sample.columns, RESERVE):
-        sample = _set_aside(sample, find_column(sample.columns, RESERVE))
+        sample = set_aside(sample, find_column(sample.columns, RESERVE))
         warn(f'The frame has its own column "{RESERVE}". In the sample it is "{KEPT}{RESERVE}".')
     blanks = {name: sample[name].mask(turns > 0) for name in (PROBABILITY, WEIGHT)}
     return sample.assign(**blanks, **{RESERVE: turns})
 
 
-def _set_aside(rows: pd.DataFrame, name: str) -> pd.DataFrame:
+def set_aside(rows: pd.DataFrame, name: str) -> pd.DataFrame:
     if KEPT + name in rows:
-        rows = _set_aside(rows, KEPT + name)
+        rows = set_aside(rows, KEPT + name)
     return rows.rename(columns={name: KEPT + name})
 
 

@@ -11,6 +11,8 @@ ORIGINS = {
     "example:counties": "breast cancer counts in 301 US counties (statsmodels' cancer data)",
     "example:customers": "a synthetic list of 12,000 customers, made from a fixed seed",
     "example:opinions": "the synthetic answers that those customers would give, and who would",
+    "example:pupils": "a synthetic list of the pupils of 400 schools, made from a fixed seed",
+    "example:ledger": "a synthetic ledger of 4,000 invoices and their true values, from a seed",
 }
 
 _REGIONS = {"Central": 0.30, "East": 0.22, "North": 0.12, "South": 0.21, "West": 0.15}
@@ -30,7 +32,8 @@ def load_example(name: str) -> pd.DataFrame:
         raise SurveyError(f"There is no example {quoted(name)}. Use {' or '.join(ORIGINS)}.")
     if name in ("example:customers", "example:opinions"):
         return _customers()[name == "example:opinions"]
-    return _firms() if name == "example:firms" else _counties()
+    makers = {"firms": _firms, "pupils": _pupils, "ledger": _ledger, "counties": _counties}
+    return makers[name.removeprefix(PREFIX)]()  # type: ignore[operator]
 
 
 def _firms(count: int = 20_000) -> pd.DataFrame:
@@ -77,6 +80,40 @@ def _customers(count: int = 12_000) -> tuple[pd.DataFrame, pd.DataFrame]:
         "minutes": np.where(called, np.ceil(random.lognormal(2, 0.7, count)), np.nan),
     }
     return pd.DataFrame(customers), pd.DataFrame(opinions)
+
+
+def _pupils(schools: int = 400) -> pd.DataFrame:
+    """A fifth of the variance of the scores lies between the schools."""
+    random = np.random.RandomState(1999)
+    sizes = np.ceil(random.lognormal(4.3, 0.6, schools)).astype(np.int64)
+    region = random.choice(list(_REGIONS), schools, p=list(_REGIONS.values()))
+    school = np.repeat(np.arange(schools), sizes)
+    scores = 500 + 45 * random.normal(size=schools)[school] + 90 * random.normal(size=len(school))
+    return pd.DataFrame(
+        {
+            "pupil": [f"P{number:05d}" for number in range(1, len(school) + 1)],
+            "school": np.array([f"S{number:03d}" for number in range(1, schools + 1)])[school],
+            "region": region[school],
+            "score": scores.round().astype(np.int64),
+        }
+    )
+
+
+def _ledger(count: int = 4000) -> pd.DataFrame:
+    """2% are credit notes, and 1.5% are overstated by a random share."""
+    random = np.random.RandomState(1963)
+    amounts = np.round(random.lognormal(6, 1.4, count), 2) * np.where(
+        random.random_sample(count) < 0.02, -1, 1
+    )
+    shares = random.random_sample(count) * (random.random_sample(count) < 0.015)
+    invoices = [f"INV{number:04d}" for number in range(1, count + 1)]
+    return pd.DataFrame(
+        {
+            "invoice": invoices,
+            "amount": amounts,
+            "true": np.round(amounts - np.abs(amounts) * shares, 2),
+        }
+    )
 
 
 def _counties() -> pd.DataFrame:

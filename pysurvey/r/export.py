@@ -71,6 +71,8 @@ def describe(
         raise SurveyError("A design holds no sample. Call svydesign(design, sample).")
     rows = design._rows(sample, "An export to R")
     drawn = design._checked(rows)
+    if len(drawn.stages) > 1 and not approximate:
+        return _of_survey(design.survey(rows))
     if approximate and "brewer" not in drawn.formulas:
         raise SurveyError("approximate=True is for PPS designs. Leave it out.")
     formula = "brewer" if approximate else drawn.formulas[0]

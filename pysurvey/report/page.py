@@ -38,6 +38,7 @@ def write_page(
     subject: str = "",
     record: Facts | None = None,
     savings: pd.DataFrame | str | None = None,
+    most_rows: int = MOST_ROWS,
 ) -> None:
     """`command` repeats the work, and `record` a draw. `savings` may say why there is no table."""
     # A command has issued the result's own warnings too, with its options spelt as flags.
@@ -48,7 +49,7 @@ def write_page(
         "report.html",
         title=description.title,
         facts=description.facts,
-        tables=[Table.of(table, MOST_ROWS) for table in description.tables],
+        tables=[Table.of(table, most_rows) for table in description.tables],
         warnings=list(distinct.values()),
         plots=[_plot(panel(picture)) for picture in pictures],
         savings=Table.of(savings, MOST_ROWS) if isinstance(savings, pd.DataFrame) else savings,

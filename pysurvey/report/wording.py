@@ -24,6 +24,10 @@ def rounded(number: float) -> str:
     return f"{number:,.0f}" if 1000 <= abs(number) < 1e16 else f"{number:.4g}"
 
 
+def money(amount: float) -> str:
+    return f"{amount + 0.0:,.2f}"
+
+
 def beside(number: float, error: float) -> str:
     """An estimate, to the third significant digit of its standard error."""
     if not 1e-9 < error < 1e15:

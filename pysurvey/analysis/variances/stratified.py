@@ -11,13 +11,13 @@ from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.errors import listing, quoted
 
 
-def _variance_factors(sizes: Ints, counts: Ints) -> Floats:
+def variance_factors(sizes: Ints, counts: Ints) -> Floats:
     return sizes * ((sizes - counts) / np.maximum(counts, 1)) * (counts > 0)
 
 
 def total_variance(sizes: Ints, counts: Ints, scatter: Floats) -> float:
     """Sum of N_h (N_h - n_h) S_h^2 / n_h, with S_h^2 from the `scatter` of all units."""
-    return float(_variance_factors(sizes, counts) @ (scatter / np.maximum(sizes - 1, 1)))
+    return float(variance_factors(sizes, counts) @ (scatter / np.maximum(sizes - 1, 1)))
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class StratifiedSample(Drawn):
     def variances(self, y: DomainVariables, conservative: bool) -> Variance:
         pieces, every = y.pieces, np.ones(len(self.strata))
         counts, means = np.bincount(self.strata, minlength=len(self.sizes)), y.means(every)
-        factors = _variance_factors(self.sizes, counts) / np.maximum(counts - 1, 1)
+        factors = variance_factors(self.sizes, counts) / np.maximum(counts - 1, 1)
         by_piece = factors[pieces.stratum] * y.scatter(means, every)
         values = pieces.by_domain(by_piece)
         is_lonely = (counts == 1) & (self.sizes > 1)

@@ -1,0 +1,33 @@
+"""``pysurvey audit``"""
+
+from typing import Annotated
+
+import pysurvey as ps
+from pysurvey.cli.frames import open_frame
+from pysurvey.cli.outputs import Outputs
+from pysurvey.cli.parsing import File, Id, given, option
+from pysurvey.cli.reading import ReadOptions
+
+
+def audit(
+    file: File,
+    *,
+    by: Annotated[str, option("The column of book values.", "COLUMN")],
+    materiality: Annotated[str, option("The tolerable misstatement: 2%, or an amount.", "M")],
+    expected: Annotated[str | None, option("The expected one, likewise. Default: 0.", "E")] = None,
+    level: Annotated[str | None, option("The confidence. Default: 95%.", "LEVEL")] = None,
+    id: Id = None,
+    outputs: Outputs,
+    reading: ReadOptions,
+) -> None:
+    """Select a monetary-unit sample from a ledger.
+
+    \b
+      pysurvey audit example:ledger --by amount --materiality 2% --id invoice
+    """
+    outputs.check(file)
+    frame = open_frame(file, reading, id)
+    design = ps.audit(
+        frame, by, materiality=materiality, **given(expected=expected, level=level, id=id)
+    )
+    outputs.deliver(design, frame)

@@ -1,0 +1,221 @@
+"""What `audit` returns."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pysurvey.analysis.misstatement import Evaluation, steps_of, titled
+from pysurvey.arrays import Floats
+from pysurvey.designs import samples
+from pysurvey.designs.base import ComposedDesign
+from pysurvey.designs.selection.monetary import IN_FULL, SEED, ZERO, MonetaryUnits
+from pysurvey.errors import SurveyError, listing, plural, quoted, warn
+from pysurvey.frames.columns import Part, has_column, numbers
+from pysurvey.frames.labels import Label, plain, text
+from pysurvey.frames.output import FilePath, check_outputs
+from pysurvey.frames.source import FrameLike, Source
+from pysurvey.report.description import Facts
+from pysurvey.report.wording import money, percent
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class AuditDesign(ComposedDesign):
+    """A monetary-unit sample of a ledger.
+
+    Attributes
+    ----------
+    materiality, expected, level
+        The tolerable and the expected misstatement, as amounts, and the confidence.
+    debits, credits, credit_items
+        The sum of the positive amounts, that of the negative ones, and how many those are.
+    zero_items
+        The items with a zero balance, which have no chance: by id, or else by row from 1.
+    """
+
+    kind = "audit"
+    title = "Monetary-unit sample"
+    _published = (
+        "by",
+        "materiality",
+        "expected",
+        "level",
+        "interval",
+        "debits",
+        "credits",
+        "zero_items",
+    )
+
+    selection: MonetaryUnits
+    materiality: float
+    expected: float
+    level: float
+    debits: float
+    credits: float
+    credit_items: int
+    zero_items: tuple[Label, ...]
+
+    @property
+    def by(self) -> str:
+        """The column of book values."""
+        return self.selection.by
+
+    @property
+    def interval(self) -> float:
+        """The amount that each sampled item stands for. Larger items are examined in full."""
+        return self.selection.interval
+
+    def evaluate(self, sample: FrameLike, audited: str) -> Evaluation:
+        """Project the errors that were found, bound them, and conclude.
+
+        Parameters
+        ----------
+        sample
+            Every drawn item, with its book value as it was.
+        audited
+            The column of audited values.
+
+        References
+        ----------
+        Stringer (1963), Practical aspects of statistical sampling in auditing.
+
+        Examples
+        --------
+        >>> design = ps.audit(firms, "turnover", materiality="2%", id="id")
+        >>> result = design.evaluate(design.draw(firms, rng=1), "turnover")
+        >>> round(result.upper / design.interval, 3), result.is_acceptable
+        (2.996, True)
+        """
+        rows = self._rows(sample, "An evaluation")
+        name, is_full = samples.study_column(rows, audited), self._checked(rows).strata == IN_FULL
+        items, values = self._items(rows), numbers(Part(rows), name, allow_missing=True)
+        if (lacking := np.isnan(values)).any():
+            raise SurveyError(
+                f"Item {listing(map(quoted, items['item'][lacking]))} has no audited value in "
+                f"{quoted(name)}. Audit it; if it cannot be supported, give it 0."
+            )
+        book = items["book"].to_numpy()
+        errors: Floats = np.where(np.isclose(book, values, 1e-13, 0), 0, book - values)
+        taintings = np.where(is_full, np.nan, errors / np.abs(book))
+        projected = np.where(is_full, errors, taintings * self.interval)
+        items = items.assign(
+            audited=values, misstatement=errors, tainting=taintings, projected=projected
+        )
+        steps, cautions = steps_of(items, self.interval, self.level), self._zero_cautions()
+        if (wide := np.abs(taintings) > 1).any():
+            cautions.append(
+                f"Item {listing(map(quoted, items['item'][wide]))} is wrong by more than its book "
+                "value. The bounds assume that no unseen item is, and may be too low."
+            )
+        warn(*cautions)
+        upper, lower = steps.groupby("side")["amount"].sum().tolist()
+        seed = (
+            text(Part(rows).column(SEED).iloc[0])
+            if has_column(rows.columns, SEED)
+            else "not in the sample"
+        )
+        return Evaluation(
+            projected=float(projected.sum()),
+            upper=upper,
+            lower=0.0 - lower,
+            materiality=self.materiality,
+            level=self.level,
+            interval=self.interval,
+            items=items,
+            steps=steps,
+            warnings=tuple(cautions),
+            _about=[*self._facts(), ("Seed", seed), *self._strata.record(None)[1:]],
+            _file=rows.attrs.get("file"),
+        )
+
+    def _items(self, rows: pd.DataFrame) -> pd.DataFrame:
+        part = samples.frame_columns(rows)
+        book = numbers(part, self.by)
+        names = (
+            [f"row {k}" for k in range(1, len(rows) + 1)]
+            if self.id is None
+            else map(plain, part.column(self.id))
+        )
+        kinds = pd.Index(self._strata.labels).take(self._strata.of_sample(rows))
+        return pd.DataFrame(
+            {
+                "item": list(names),
+                "selected": kinds,
+                "balance": np.where(book < 0, "credit", "debit"),
+                "book": book,
+            }
+        )
+
+    def _zero_cautions(self) -> list[str]:
+        zeros = (
+            f"{plural(len(self.zero_items), 'item has', 'items have')} a zero balance and no chance"
+        )
+        return [
+            f"{zeros} ({listing(map(quoted, self.zero_items))}). Test those in another way."
+        ] * bool(self.zero_items)
+
+    def _facts(self) -> Facts:
+        items, in_full = int(self.sizes.sum()), int(self.sizes[IN_FULL])
+        gross = self.debits - self.credits
+        facts = [
+            (
+                "Population",
+                f"{plural(items, 'item')} in {quoted(self.by)}, with a total of {money(self.debits + self.credits)}",
+            )
+        ]
+        if self.credit_items:
+            facts.append(
+                (
+                    "Credit balances",
+                    f"{self.credit_items:,}, with {money(self.credits)}; selected by absolute value",
+                )
+            )
+        if self.zero_items:
+            facts.append(("Zero balances", f"{self.sizes[ZERO]:,}, with no chance"))
+        return [
+            *facts,
+            (
+                "Materiality",
+                f"{money(self.materiality)}, or {percent(self.materiality / gross)} of {money(gross)}",
+            ),
+            ("Expected misstatement", money(self.expected)),
+            ("Confidence", percent(self.level)),
+            ("Interval", money(self.interval)),
+            (
+                "Sample",
+                f"{plural(self.n, 'item')}: {in_full:,} in full, and {self.n - in_full:,} systematically in random order",
+            ),
+        ]
+
+    def _write_report(
+        self,
+        path: FilePath,
+        frame: Source | None,
+        seed: int | None,
+        warnings: Iterable[str] = (),
+        command: str | None = None,
+    ) -> None:
+        """The working paper of the selection. That of the evaluation adds the errors."""
+        from pysurvey.report.page import write_page
+
+        about = self._description()
+        if frame is not None and seed is not None:
+            sample = self.draw(frame, rng=seed)
+            check_outputs([path], [sample.attrs.get("file")])
+            about.tables.append(titled(self._items(sample), "The items to examine"))
+        if self.zero_items:
+            about.tables.append(
+                titled(
+                    pd.DataFrame({"item": self.zero_items}), "Zero balances, which have no chance"
+                )
+            )
+        write_page(
+            path,
+            about._replace(warnings=(*warnings, *self.warnings)),
+            [],
+            record=self._strata.record(seed),
+            command=command
+            or f"sample = design.draw(ledger, rng={'...' if seed is None else seed})",
+            most_rows=max(self.n, len(self.zero_items), 3),
+        )

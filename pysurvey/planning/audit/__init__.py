@@ -1,0 +1,1 @@
+"""`audit`: a monetary-unit sample of a ledger."""

@@ -1,0 +1,1 @@
+"""`two_stage`: clusters, and then units in them."""
