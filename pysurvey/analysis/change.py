@@ -9,7 +9,7 @@ from pysurvey.analysis import intervals
 from pysurvey.analysis.fieldwork import Fieldwork
 from pysurvey.analysis.tables import Tabulator, lonely_caution
 from pysurvey.arrays import Floats, Ints
-from pysurvey.errors import SurveyError, plural
+from pysurvey.errors import SurveyError, listing, quoted
 from pysurvey.frames.columns import Part
 from pysurvey.frames.labels import text
 from pysurvey.frames.matching import matched
@@ -98,10 +98,9 @@ def _of(waves: Sequence[Wave], overlap: Overlap, study: str, is_total: bool) -> 
     pairs = np.array([(places[key], d) for d, key in enumerate(keys[1]) if key in places], int)
     if not len(pairs):
         raise SurveyError("No domain has answers in both waves. Check the labels of by=.")
-    if alone := len(keys[0]) + len(keys[1]) - 2 * len(pairs):
-        tabulators[1].cautions.append(
-            f"Left out: {plural(alone, 'domain')} with answers in one wave only."
-        )
+    if alone := sorted(set(keys[0]) ^ set(keys[1])):
+        names = listing(quoted(" | ".join(key)) for key in alone)
+        tabulators[1].cautions.append(f"Left out, with answers in one wave only: {names}.")
     values, shared = [own.by_row(study) for own in tabulators], np.zeros((2, len(pairs)))
     for k, pair in enumerate(pairs):
         parts, is_common = [], np.ones(len(overlap.factors), bool)
@@ -118,8 +117,9 @@ def _of(waves: Sequence[Wave], overlap: Overlap, study: str, is_total: bool) -> 
         table.iloc[at].reset_index(drop=True) for table, at in zip(tables, pairs.T, strict=True)
     )
     (x, s), (y, t) = (each[["estimate", "se"]].to_numpy().T for each in (first, second))
-    covariance, freedom = np.clip(shared[0], -s * t, s * t), np.minimum(first["df"], second["df"])
-    reach = intervals.quantile(freedom.to_numpy(float), tabulators[0].level)
+    covariance = np.clip(shared[0], -s * t, s * t)
+    freedom = _freedom(np.array([s, t]) ** 2, np.array([first["df"], second["df"]]))
+    reach = intervals.quantile(freedom.astype(float), tabulators[0].level)
     with np.errstate(divide="ignore", invalid="ignore"):
         se, ratio = (
             np.sqrt(np.maximum(s**2 + t**2 - 2 * covariance, 0)),
@@ -152,3 +152,12 @@ def _of(waves: Sequence[Wave], overlap: Overlap, study: str, is_total: bool) -> 
         ratio_high=ratio + reach * ratio_se,
         common=shared[1].astype(np.int64),
     )
+
+
+def _freedom(variances: Floats, freedoms: Ints) -> Ints:
+    """Satterthwaite's, so that a wave counts by its variance. Common units add no freedom."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shares = variances / variances.sum(axis=0)
+        pooled = 1 / (shares**2 / np.maximum(freedoms, 1)).sum(axis=0) + 1e-6
+    most = np.where(variances > 0, freedoms, 0).max(axis=0)
+    return np.where(pooled > 0, np.minimum(pooled, most), freedoms.min(axis=0)).astype(np.int64)

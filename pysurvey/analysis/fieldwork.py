@@ -67,6 +67,7 @@ class Fieldwork:
     cautions: tuple[str, ...] = ()
     id: str | None = None
     windows: Floats | None = None  # See `Selection.windows`.
+    drawn_rows: pd.DataFrame | None = None  # Once `rows` has only those who responded.
 
     @cached_property
     def drawn(self) -> Drawn:
@@ -138,6 +139,7 @@ class Fieldwork:
             return replace(
                 done,
                 rows=self.rows[kept],
+                drawn_rows=self.rows,
                 base=base.respondents(kept),
                 responded=kept[kept],
                 sizes=sizes,

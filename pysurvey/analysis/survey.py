@@ -492,7 +492,10 @@ class Survey:
         [[0.0, 1.0, 300.0]]
         """
         if not isinstance(earlier, Survey):
-            raise SurveyError('The earlier wave comes first, as in later.change(earlier, "sales").')
+            raise SurveyError(
+                "The earlier wave comes first, and is a survey: "
+                'later.change(design.survey(sample), "sales").'
+            )
         waves = [each._tabulator(by, where, missing, level, min_n) for each in (earlier, self)]
         if not (names := _names(self._work.rows, study)):
             raise SurveyError("study= names no column. Name at least one.")

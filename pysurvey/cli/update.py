@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import pysurvey as ps
+from pysurvey.cli.assumptions import certain_units
 from pysurvey.cli.draw import DesignFile, Reserve
 from pysurvey.cli.frames import open_frame
 from pysurvey.cli.limits import LimitOptions, Text, Texts, values_or_column
@@ -25,7 +26,10 @@ class Changes:
     response_rates: Annotated[Text, option("Other response rates.", "RATE")] = None
     costs: Annotated[Text, option("Other unit costs.", "COSTS")] = None
 
-    def options(self, columns: Any) -> dict[str, Any]:
+    strata: Annotated[int | None, option("With --recut: another number of strata.", "L")] = None
+    certain: Annotated[Text, option("The ids to take for sure, in place of the old.", "IDS")] = None
+
+    def options(self, columns: Any, id: str | None) -> dict[str, Any]:
         typed = {
             name: by_label(name, vars(self)[name]) for name in ("n", "rate", "per_stratum", "drift")
         }
@@ -34,6 +38,7 @@ class Changes:
             for name in ("costs", "response_rates")
         }
         study = column_names(self.study, columns)
+        typed |= {"strata": self.strata, "certain": certain_units(self.certain, id)}
         return given(**typed, study=study[0] if study and len(study) == 1 else study)
 
 
@@ -57,7 +62,7 @@ def update(
     outputs.check(design_file, file)
     design = ps.load_design(design_file)
     frame = open_frame(file, reading, design.id, design._strata.codes())
-    options = limits.options(frame.columns) | changes.options(frame.columns)
+    options = limits.options(frame.columns) | changes.options(frame.columns, design.id)
     if outputs.sample is not None and outputs.seed is None:
         warn(
             "With no --seed, the sample overlaps with the last only by chance. Give the same seed."

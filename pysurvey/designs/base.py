@@ -384,6 +384,7 @@ class Design(storage.Record, ABC):
             found = joined(rows, answers, id, responded, samples.ADDED)
         cautions, windows = self._sample_cautions(rows), design._selection.windows(drawn)
         about = f"{self._description().title}, {plural(len(drawn.labels), 'stratum', 'strata')}"
+        about += f", with {plural(design.n - self.n, 'reserve')} released" * (design.n > self.n)
         sizes = self._strata.sizes[drawn.strata].astype(float)
         warn(*cautions)
         return Survey.__new__(Survey)._start(

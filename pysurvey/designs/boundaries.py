@@ -50,7 +50,7 @@ class _SizeDesign(StratifiedDesign):
         cv = "none, as the total is 0" if self.cv is None else percent(self.cv)
         method = f"{self.method}, {proof(self.gap)}"
         if self.method == "given":
-            method = "boundaries as given"
+            method = "on the strata as they were" if self.changes else "boundaries as given"
         return [
             ("Target", self.target),
             ("Method", method),

@@ -5,26 +5,32 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from pysurvey.analysis.survey import Survey
 from pysurvey.arrays import Bools, Words
 from pysurvey.designs import reserves, samples
-from pysurvey.errors import SurveyError, warn
+from pysurvey.errors import SurveyError, listing, plural, quoted, warn
 from pysurvey.frames.columns import Part, has_column, numbers
 from pysurvey.frames.identity import unit_codes
 from pysurvey.frames.labels import encode, text
-from pysurvey.frames.matching import matched
+from pysurvey.frames.matching import loosely, matched
 from pysurvey.frames.opening import as_source
-from pysurvey.frames.source import FrameLike
+from pysurvey.frames.source import FrameLike, Source
 
 
 def overlap(
-    sample: FrameLike, later: FrameLike, *, frame: FrameLike = None, id: str | None = None
+    sample: "FrameLike | Survey",
+    later: "FrameLike | Survey",
+    *,
+    frame: FrameLike = None,
+    id: str | None = None,
 ) -> pd.DataFrame:
-    """Count the units that two samples share, by stratum. Reserves are left out.
+    """Count the units that two samples share, by stratum.
 
     Parameters
     ----------
     sample, later
-        The two samples, as tables or files.
+        The two samples, as tables or files, whose reserves are left out; or their surveys, in
+        which the reserves that were released count.
     frame
         The later frame. Without it, the units that are gone count among those rotated out.
     id
@@ -44,14 +50,19 @@ def overlap(
     >>> round(ps.overlap(*samples)["kept"].sum() / 400, 1) in (0.7, 0.8)
     True
     """
-    id = id or getattr(sample, "attrs", {}).get("id") or "id"
-    first, second = (_main(each, id) for each in (sample, later))
+    own = sample._work.id if isinstance(sample, Survey) else getattr(sample, "attrs", {}).get("id")
+    id = id or own or "id"
+    (first, spare), (second, _) = (_main(each, id) for each in (sample, later))
+    if spare:
+        warn(
+            f"The {plural(spare, 'reserve')} of the earlier sample count as never drawn. If some "
+            "were released, give design.survey(sample, answers) in place of the sample."
+        )
     at, cautions = matched(first.column(id), second.column(id))
     warn(*cautions)
     is_gone = np.zeros(len(at), bool)
     if frame is not None:
-        task = partial(_has, id=id, codes=unit_codes(first, id))
-        is_gone = ~np.any(as_source(frame, id=id).map(task, [id]), axis=0) & (at < 0)
+        is_gone = ~_in_frame(as_source(frame, id=id), first, second, id, bool(cautions)) & (at < 0)
     is_new = ~np.isin(np.arange(len(second.rows)), at)
     counts: dict[str, dict[str, object]] = {}
     for part, marks in (
@@ -77,17 +88,42 @@ def overlap(
     return table if frame is not None else table.assign(gone=pd.array([None] * len(table), "Int64"))
 
 
-def _main(sample: FrameLike, id: str) -> Part:
+def _main(sample: "FrameLike | Survey", id: str) -> tuple[Part, int]:
+    """The drawn rows, and the number of reserves that are not among them."""
+    if isinstance(sample, Survey):
+        work = sample._work
+        sample = work.rows if work.drawn_rows is None else work.drawn_rows
     source = as_source(sample, id=id)
     if not has_column(source.columns, id):
         raise SurveyError("Samples are matched by their ids. Name that column with id=.")
     source.id_column(id)
     part = source.whole("An overlap")
-    if reserves.has_reserves(part.rows):
-        return Part(part.rows[numbers(part, samples.RESERVE) == 0])
-    return part
+    if not reserves.has_reserves(part.rows):
+        return part, 0
+    is_main = numbers(part, samples.RESERVE) == 0
+    return Part(part.rows[is_main]), int((~is_main).sum())
+
+
+def _in_frame(frame: Source, first: Part, second: Part, id: str, differ: bool) -> Bools:
+    """Which of the `first` sample it has. It has all of the `second`, which tests the ids' form."""
+    if not differ:
+        codes = np.concatenate([unit_codes(each, id) for each in (first, second)])
+        found = np.any(frame.map(partial(_has, id=id, codes=codes), [id]), axis=0)
+    if differ or not found[len(first.rows) :].all():
+        ids = loosely(first.column(id)).append(loosely(second.column(id)))
+        found = np.any(frame.map(partial(_has_loosely, id=id, ids=ids), [id]), axis=0)
+    if len(lacking := second.column(id)[~found[len(first.rows) :]]):
+        raise SurveyError(
+            f"The frame lacks {listing(quoted(text(x)) for x in lacking)} of the later sample. "
+            "Give the frame that the later sample was drawn from."
+        )
+    return found[: len(first.rows)]
 
 
 def _has(part: Part, id: str, codes: Words) -> Bools:
     own = unit_codes(part, id)
     return np.isin(codes, own[pd.Series(own).isin(codes).to_numpy()])
+
+
+def _has_loosely(part: Part, id: str, ids: pd.Index) -> Bools:
+    return ids.isin(loosely(part.column(id)))

@@ -45,4 +45,10 @@ def released(strata: Strata, rows: pd.DataFrame, is_used: Bools) -> tuple[Bools,
             f"Reserve {listing(names, 12)} has no answer, though a later one has, and counts as "
             "not responding. If it was skipped by choice, the estimates may be biased."
         )
+    has_spare = np.bincount(places[turns == 0], minlength=len(last)) < strata.sizes
+    if is_used.all() and last[has_spare & np.isin(np.arange(len(last)), places)].all():
+        warn(
+            f"Every row has an answer, so all {int((turns > 0).sum()):,} reserves count as drawn. "
+            "If some were not released, leave their rows out."
+        )
     return kept, places[kept]

@@ -9,12 +9,15 @@ from pysurvey.frames.identity import id_codes
 from pysurvey.frames.labels import text
 
 
+def loosely(ids: pd.Series) -> pd.Index:
+    """The ids without what a spreadsheet or a new register may change: case, spaces, zeros."""
+    return pd.Index([text(x).strip().lstrip("0").casefold() for x in ids])
+
+
 def matched(first: pd.Series, second: pd.Series) -> tuple[Ints, list[str]]:
     """Where each id of `first` stands in `second`, or -1; and any cautions. Ids do not repeat."""
     at = pd.Index(id_codes(second)).get_indexer(id_codes(first)).astype(np.int64)
-    bare = [
-        pd.Index([text(x).strip().lstrip("0").casefold() for x in ids]) for ids in (first, second)
-    ]
+    bare = [loosely(ids) for ids in (first, second)]
     if all(ids.is_unique for ids in bare):
         loose = bare[1].get_indexer(bare[0]).astype(np.int64)
         if (more := np.flatnonzero(loose != at)).size:

@@ -76,3 +76,17 @@ def test_bad_input():
         survey.change(ps.Survey(SAMPLE, weight="weight", clusters="region", id="id"), "sales")
     with pytest.raises(ps.SurveyError, match="earlier wave comes first"):
         survey.change("sales", survey)
+
+
+def test_a_wave_that_is_complete_takes_no_degrees_of_freedom_away():
+    census = ps.allocate(FRAME, DESIGN, rate=1)
+    first, second = DESIGN.survey(SAMPLE), census.survey(census.draw(FRAME, rng=1))
+    found, expected = second.change(first, "sales", by="region"), first.total("sales", by="region")
+    assert found["df"].equals(expected["df"])
+    np.testing.assert_allclose(found["high"] - found["low"], expected["high"] - expected["low"])
+
+
+def test_domains_of_one_wave_are_named():
+    renamed = DESIGN.survey(SAMPLE.assign(region=SAMPLE["region"].replace("North", "Nord")))
+    with pytest.warns(ps.SurveyWarning, match='one wave only: "Nord", "North"'):
+        renamed.change(DESIGN.survey(SAMPLE), "sales", by="region")

@@ -54,3 +54,13 @@ def test_a_frame_may_have_a_column_of_that_name():
 def test_only_stratified_designs_have_reserves():
     with pytest.raises(ps.SurveyError, match="stratified simple random"):
         ps.pps(FRAME, "turnover", n=9).draw(FRAME, reserve=0.2)
+
+
+def test_released_reserves_are_counted_in_words_and_in_an_overlap():
+    survey = DESIGN.survey(SAMPLE, USED[["id", "sales"]].iloc[1:].rename(columns={"sales": "y"}))
+    assert "3 reserves released" in repr(survey)
+    assert ps.overlap(survey.reweight(), survey)["kept"].sum() == 53
+    with pytest.warns(ps.SurveyWarning, match="20 reserves of the earlier sample"):
+        assert ps.overlap(SAMPLE, survey)["new"].sum() == 3
+    with pytest.warns(ps.SurveyWarning, match="all 20 reserves count as drawn"):
+        DESIGN.survey(SAMPLE)

@@ -114,7 +114,8 @@ class Strata:
         if not np.array_equal(found, self.sizes):
             raise SurveyError(
                 f"The frame no longer fits the design. It has {found.sum():,} units and the design "
-                f"{self.sizes.sum():,}: {self.differences(found, self.sizes)}. {ORIGINAL}"
+                f"{self.sizes.sum():,}: {self.differences(found, self.sizes)}. {ORIGINAL} "
+                "For a later frame, update carries the design over."
             )
 
     def differences(self, found: Ints, expected: Ints) -> str:

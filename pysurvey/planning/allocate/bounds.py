@@ -66,7 +66,7 @@ def response_rate(name: str, value: object) -> float:
     return real(name, positive(name, share(name, value)), 1e-6)
 
 
-def spread(given: object, rule: Rule) -> object:
+def spread(option: str, given: object, rule: Rule) -> object:
     """A mapping by the labels of one column, as one by stratum. It may stand under that name."""
     if not isinstance(given, Mapping | pd.Series):
         return given
@@ -86,7 +86,7 @@ def spread(given: object, rule: Rule) -> object:
     for name, own in (full or fits).items():
         labels = list(dict.fromkeys(own))
         found = dict(
-            zip(labels, per_label(f"The mapping by {quoted(name)}", keys, labels), strict=True)
+            zip(labels, per_label(f"{option}= by {quoted(name)}", keys, labels), strict=True)
         )
         return {label: found[group] for label, group in zip(rule.labels, own, strict=True)}
     return given
@@ -109,7 +109,7 @@ def _values(
     elif not is_list(given):
         return np.full(len(summary.sizes), check(option, given), np.float64)
     else:
-        given = spread(given, rule_of(summary.placement))
+        given = spread(option, given, rule_of(summary.placement))
         values = by_stratum(option, given, summary.labels, summary.in_order)
     checked = np.ones(len(values))
     for h in np.flatnonzero(summary.sampled):

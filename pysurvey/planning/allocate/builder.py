@@ -9,6 +9,7 @@ import pandas as pd
 from pysurvey.designs.allocated import AllocatedDesign, rule_of
 from pysurvey.designs.base import Design
 from pysurvey.designs.recipe import Recipe
+from pysurvey.designs.stratified import StratifiedDesign
 from pysurvey.errors import SurveyError, warn
 from pysurvey.frames.labels import is_list
 from pysurvey.frames.opening import as_source
@@ -248,6 +249,8 @@ def allocate(
         found, cautions = Solution(counts[summary.sampled], None), [*cautions, *more]
     design = allocator.design(found, costed=costs is not None, convention=custom, cautions=cautions)
     design = replace(design, target=str(given or design.target), assumed=tuple(assumed) or None)
+    if isinstance(stratum, StratifiedDesign):
+        design = replace(design, starts=stratum.starts)
     warn(*design.warnings)
     if source is None:  # A later frame of units need not have the variables of a table.
         return design

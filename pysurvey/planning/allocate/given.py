@@ -21,7 +21,7 @@ class Given:
 
     def __init__(self, summary: Summary, option: str, given: object) -> None:
         self.option, self.is_one = option, not is_list(given)
-        each = spread(given, rule_of(summary.placement))
+        each = spread(option, given, rule_of(summary.placement))
         if option == "n" and each is not given:
             raise SurveyError(
                 "n= names groups of several strata. Give a size for each stratum, such as "

@@ -66,7 +66,7 @@ class Cells:
         if is_list(given) and isinstance(self.groups, Whole):
             raise SurveyError(f"{option}= is given by cell. Name their columns with within=.")
         for label, value in zip(
-            labels, per_label(option, spread(given, self.groups), labels), strict=True
+            labels, per_label(option, spread(option, given, self.groups), labels), strict=True
         ):
             try:
                 checked.append(check(option, value))

@@ -127,6 +127,12 @@ def _check_positive(total: float, subject: str) -> None:
 
 
 def solve(request: Request, problem: Problem, controls: Controls) -> Solution:
+    if (
+        problem.strata == problem.below[-1] == 1
+        and request.min_size is None
+        and not problem.take_none
+    ):
+        controls = controls._replace(boundaries=np.empty(0))  # A single unit is taken whole.
     if controls.boundaries is not None:
         sizes = np.diff(problem.below[[0, *problem.cuts_at(controls.boundaries), -1]])
         least = 1 if request.min_size is None else problem.min_size

@@ -1,7 +1,7 @@
 """The options with which a design is built again: its own, and any that the user gives anew."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from inspect import signature
 from typing import Any
 
@@ -9,30 +9,57 @@ from pysurvey.designs.allocated import PROPORTION, AllocatedDesign
 from pysurvey.designs.base import Design
 from pysurvey.designs.boundaries import BoundaryDesign, DomainDesign
 from pysurvey.designs.grid import GridDesign
+from pysurvey.designs.planned import PlannedDesign
 from pysurvey.designs.pps import PPSDesign
-from pysurvey.errors import SurveyError, listing, quoted, suggestion
+from pysurvey.errors import SurveyError, quoted, suggestion
 from pysurvey.planning.allocate.builder import allocate
 from pysurvey.planning.compare.savings import model_of
 from pysurvey.planning.grid.builder import stratify_grid
+from pysurvey.planning.plan.builder import plan
 from pysurvey.planning.pps.builder import pps
 from pysurvey.planning.stratify.builder import stratify
+from pysurvey.planning.update.labels import by_label
 
 TARGETS = ("cv", "margin", "n", "budget", "rate", "per_stratum")
-_OF_STRATA = {"frame", "x", "z", "stratum", "strata", "boundaries", "within", "id", "certain"}
-_OF_STRATA |= {"method", "sizes", "means", "covariances", "split", "order", "take_none", "by"}
+_OF_STRATA = {"frame", "x", "z", "stratum", "boundaries", "within", "id", "method", "sizes", "by"}
+_OF_STRATA |= {"means", "covariances", "split", "order", "take_none"}
+_OF_NEW_CUTS = {"strata", "min_size", "shape"}
 
 
-def options_for(design: Design, given: Mapping[str, object]) -> dict[str, Any]:
-    builder = allocate if isinstance(design, AllocatedDesign) else stratify
+def _check_names(design: Design, given: Mapping[str, object], recut: bool) -> None:
+    builder: Callable[..., object] = allocate if isinstance(design, AllocatedDesign) else stratify
     builder = {GridDesign: stratify_grid, PPSDesign: pps}.get(type(design), builder)  # type: ignore[assignment]
-    allowed = [name for name in signature(builder).parameters if name not in _OF_STRATA]
-    for name in given.keys() - set(allowed):
-        raise SurveyError(
-            f"{name}= is no option of this design's update.{suggestion(name, allowed)} "
-            f"It takes {listing(allowed, 30)}."
-        )
+    allowed = set(signature(builder).parameters)
+    if isinstance(design, PlannedDesign):
+        builder, allowed = plan, set(signature(plan).parameters) | (set() if recut else allowed)
+    elif design.recipe and design.recipe.builder == "stratify" and builder is allocate:
+        allowed |= {"strata", "min_size"}
+    for name in given:
+        if name in _OF_STRATA:
+            raise SurveyError(
+                f"{name}= is a part of the rule for strata, which update keeps. If a column has a "
+                "new name, give it the old one. For other strata, build a design and let it "
+                "follow this one: fresh.follow(design, frame)."
+            )
+        if builder is stratify and name in ("study", "criterion", "drift", "margin", "domains"):
+            raise SurveyError(
+                f"This design is made for its size measure, and has no use for {name}=. Update it "
+                "without, and give the result to allocate, which keeps its strata and its rotation."
+            )
+        if name not in allowed:
+            choices = [*sorted(allowed - _OF_STRATA), "rotate", "recut"]
+            raise SurveyError(
+                f"{name}= is no option of this design's update.{suggestion(name, choices)} "
+                f"It takes those of {builder.__name__}."
+            )
+        if name in _OF_NEW_CUTS and not recut:
+            raise SurveyError(f"{name}= is for new cuts, and update keeps the old. Add recut=True.")
+
+
+def options_for(design: Design, given: Mapping[str, object], recut: bool) -> dict[str, Any]:
+    _check_names(design, given, recut)
     recipe = design.recipe
-    options = _recovered(design) if recipe is None else recipe.decoded()
+    options = by_label(design, _recovered(design) if recipe is None else recipe.decoded())
     if lost := [name for name in (recipe.lost if recipe else ()) if name not in given]:
         raise SurveyError(f"A design cannot keep a function. Give {lost[0]}= again, to update.")
     if new := given.keys() & set(TARGETS):

@@ -1,7 +1,7 @@
 """Carry a design over to a later frame, move its starts on, and say what has changed."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -10,18 +10,20 @@ import numpy as np
 
 from pysurvey.arrays import Bools, Ints, Words
 from pysurvey.designs.base import Design
+from pysurvey.designs.boundaries import BoundaryDesign, DomainDesign
+from pysurvey.designs.planned import PlannedDesign
 from pysurvey.designs.pps import PPSDesign
 from pysurvey.designs.recipe import Recipe, has_zeros, id_hashes
 from pysurvey.designs.strata.labels import Grouping
 from pysurvey.designs.stratified import StratifiedDesign
 from pysurvey.errors import SurveyError, SurveyWarning, listing, plural, quoted, warn
 from pysurvey.frames.columns import Part
-from pysurvey.frames.groups import group_by
 from pysurvey.frames.identity import id_codes, unit_codes
 from pysurvey.frames.labels import Label, positions
+from pysurvey.frames.sizes import named_units
 from pysurvey.frames.source import FrameLike, Source
 from pysurvey.options import share
-from pysurvey.planning.update import kinds
+from pysurvey.planning.update import kinds, labels
 from pysurvey.planning.update.asking import options_for
 from pysurvey.progress import announce
 from pysurvey.report.description import Facts
@@ -34,18 +36,28 @@ def updated(
     design: Design, frame: FrameLike, rotate: object, recut: bool, given: Mapping[str, object]
 ) -> Design:
     rotate = share("rotate", rotate)
-    _check(design, rotate, recut)
-    source, options = design._source(frame), options_for(design, given)
+    _check(design, rotate, recut or "certain" in given)
+    source, options = design._source(frame), options_for(design, given, recut)
     source.id_column(design.id)
     certain, fresh, why = _surviving(design, source), None, ""
+    if "certain" in given:
+        certain = list(named_units(source, design.id, options.pop("certain")))
+    cells = labels.cells_now(design, source)
+    own = labels.present(design, cells, source, options, given)
     if not recut:
-        _check_labels(design, source)
-        later = kinds.kept(design, source, dict(options), certain)
+        _check_labels(design, cells)
+        # Rules that keep the cells that are gone still need a value for each.
+        kept = labels.cells_of(design) if isinstance(design, PlannedDesign) else cells
+        asked = labels.present(design, kept, source, options, given)
+        later = kinds.kept(design, source, dict(asked), certain)
+        if isinstance(later, BoundaryDesign | DomainDesign) and later.recipe:
+            now = later.recipe.decoded()  # A stratum may have been dropped.
+            options |= {x: now[x] for x in ("costs", "response_rates", "take_all") if x in now}
     announce("Finding what new cuts would save")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", SurveyWarning)
-            fresh = kinds.anew(design, source, dict(options), certain)
+            fresh = kinds.anew(design, source, dict(own), certain)
     except SurveyError as refusal:
         if recut:
             raise
@@ -56,6 +68,7 @@ def updated(
                 "recut= is for strata that were found, and these were given. Leave it out."
             )
         warn(*(later := fresh).warnings)
+    _warn_of_emptied(design, later, cells, recut)
     facts = _moves(design, later) + [
         ("Rotation", f"{percent(rotate)} of each take-some stratum's sample")
     ] * bool(rotate)
@@ -92,22 +105,28 @@ def _check(design: Design, rotate: float, recut: bool) -> None:
         )
 
 
-def _check_labels(design: Design, source: Source) -> None:
+def _check_labels(design: Design, cells: Grouping | None) -> None:
     """Strata that are labels take in a new one. Any other rule has no stratum for it."""
-    rule = design._strata.rule
-    if isinstance(rule, Grouping) or not isinstance(
-        cells := getattr(rule, "cells", None), Grouping
-    ):
+    old = labels.cells_of(design)
+    if old is None or cells is None or old is design._strata.rule:
         return
-    labels, groups, _ = group_by(source, cells.columns)
-    keys = tuple(tuple(names[at] for at in groups[:, j]) for j, names in enumerate(labels))
-    found = Grouping(columns=cells.columns, keys=keys).labels
-    if new := [
-        label for label, at in zip(found, positions(found, cells.labels), strict=True) if at < 0
-    ]:
-        raise SurveyError(
-            f"The cell {listing(map(quoted, new))} is new, and has no strata. {_ANEW}"
-        )
+    if new := _lacking(cells.labels, old.labels):
+        raise SurveyError(f"The cell {listing(new)} is new, and has no strata. {_ANEW}")
+
+
+def _lacking(wanted: Sequence[Label], known: Sequence[Label]) -> list[str]:
+    return [quoted(x) for x, at in zip(wanted, positions(wanted, known), strict=True) if at < 0]
+
+
+def _warn_of_emptied(design: Design, later: Design, cells: Grouping | None, recut: bool) -> None:
+    old = labels.cells_of(design)
+    before, after = (each._strata for each in (design, later))
+    if old is not None and cells is not None and (gone := _lacking(old.labels, cells.labels)):
+        warn(f"No unit of the frame is left in {listing(gone)}.")
+    elif not recut and before.labels == after.labels:
+        emptied = np.flatnonzero((before.sizes > 0) & (after.sizes == 0))
+        if emptied.size:
+            warn(f"No unit is left in stratum {listing(quoted(after.labels[h]) for h in emptied)}.")
 
 
 class _Ids(NamedTuple):
@@ -156,7 +175,8 @@ def _turned(design: Design, later: Design, source: Source, rotate: float, recut:
     if design.starts is None and not rotate:
         return later
     at = positions(later._rule.labels, design._rule.labels)
-    if isinstance(design._rule, Grouping) or (not recut and len(at) == len(design.sizes)):
+    ranges = [len(each.sizes) - len(each._rule.certain_strata) for each in (design, later)]
+    if isinstance(design._rule, Grouping) or (not recut and ranges[0] == ranges[1]):
         return replace(later, starts=np.append(design._rotated(rotate), 0.0)[at])
     try:
         return later.follow(design, source, rotate=rotate)
@@ -196,9 +216,8 @@ def _moves(design: Design, later: Design) -> Facts:
             )
         )
     elif isinstance(later._strata.rule, Grouping):
-        at = positions(later._strata.labels, design._strata.labels)
-        new_labels = [label for label, j in zip(later._strata.labels, at, strict=True) if j < 0]
-        facts += [("New strata", listing(map(quoted, new_labels), 12))] * bool(new_labels)
+        added = _lacking(later._strata.labels, design._strata.labels)
+        facts += [("New strata", listing(added, 12))] * bool(added)
     return facts
 
 

@@ -4,22 +4,23 @@ from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from functools import partial
 from inspect import signature
-from typing import Any
 
 import numpy as np
 
-from pysurvey.arrays import Ints
+from pysurvey.arrays import Floats, Ints
 from pysurvey.designs.allocated import AllocatedDesign
 from pysurvey.designs.base import Design
 from pysurvey.designs.boundaries import BoundaryDesign, DomainDesign
 from pysurvey.designs.grid import GridDesign
 from pysurvey.designs.planned import PlannedDesign
 from pysurvey.designs.pps import PPSDesign
+from pysurvey.designs.strata.cuts import Cuts, DomainCuts
 from pysurvey.designs.strata.labels import Grouping
 from pysurvey.designs.strata.rule import Rule
 from pysurvey.errors import SurveyError, listing, quoted, warn
 from pysurvey.frames.columns import Part
-from pysurvey.frames.labels import Label, is_list, per_label, text
+from pysurvey.frames.groups import group_by
+from pysurvey.frames.labels import Label, text
 from pysurvey.frames.source import Source
 from pysurvey.models.base import Model
 from pysurvey.planning.allocate.builder import allocate
@@ -28,11 +29,10 @@ from pysurvey.planning.plan.builder import plan
 from pysurvey.planning.pps.builder import pps
 from pysurvey.planning.stratify.builder import stratify
 from pysurvey.planning.study import models_of
+from pysurvey.planning.update.labels import Options, with_certain
 
-Options = dict[str, Any]
 _SEARCH = ("classes", "initial_boundaries", "max_step", "max_still", "max_iterations", "restarts")
 _OF_CUTS = (*_SEARCH, "strata", "method", "boundaries", "min_size", "shape", "rng")
-_BY_DOMAIN = ("cv", "n", "budget", "strata", "boundaries")
 
 
 def kept(design: Design, source: Source, options: Options, certain: Sequence[Label]) -> Design:
@@ -44,7 +44,7 @@ def kept(design: Design, source: Source, options: Options, certain: Sequence[Lab
         return stratify_grid(source, *design.by, boundaries=design.boundaries, id=design.id, **own)
     if isinstance(design, AllocatedDesign):
         method = {"method": "aoyama"} if options.get("method") == "aoyama" else {}
-        return _allocated(design, source, own | method)
+        return _allocated(design, source, own | method, certain)
     assert isinstance(design, BoundaryDesign | DomainDesign)
     if options.get("method", "optimal") != "optimal":
         own.setdefault("allocation", "neyman")
@@ -59,7 +59,8 @@ def anew(
         own = {k: v for k, v in options.items() if k in signature(plan).parameters}
         return plan(source, design.by, within=design.within, certain=certain, id=design.id, **own)
     if isinstance(design, GridDesign):
-        return stratify_grid(source, *design.by, strata=design.shape, id=design.id, **options)
+        own = {"strata": design.shape} | options
+        return stratify_grid(source, *design.by, id=design.id, **own)
     if isinstance(design, AllocatedDesign) and "strata" in options:
         return stratify(source, design._rule.reads.numbers[0], id=design.id, **options)
     if not isinstance(design, BoundaryDesign | DomainDesign):
@@ -68,21 +69,31 @@ def anew(
     counts = [len(part.boundaries) + 1 - part.take_none for part in parts]
     own = {"strata": max(counts)} | {k: v for k, v in options.items() if k != "boundaries"}
     within = getattr(design, "within", None)
+    if isinstance(design, DomainDesign):
+        own["strata"] = _strata_by_domain(design, source, own, max(counts))
     return stratify(source, design.by, within=within, certain=certain, id=design.id, **own)
 
 
-def _allocated(design: AllocatedDesign, source: Source, options: Options) -> AllocatedDesign:
-    rule = design._rule
+def _strata_by_domain(
+    design: DomainDesign, source: Source, options: Options, usual: int
+) -> dict[Label, int]:
+    """A new domain has as many strata as the others, and a small one as many as it can fill."""
+    (labels,), _, moments = group_by(source, [design.within])
+    least = max(int(options.get(name) or 2) for name in ("min_size", "min_per_stratum"))
+    asked = options["strata"]
+    known = {text(k): v for k, v in asked.items()} if isinstance(asked, Mapping) else {}
+    usual = usual if isinstance(asked, Mapping) else int(asked)
+    return {
+        label: min(int(known.get(text(label), usual)), max(size // least, 1))
+        for label, size in zip(labels, moments.counts.tolist(), strict=True)
+    }
+
+
+def _allocated(
+    design: AllocatedDesign, source: Source, options: Options, certain: Sequence[Label]
+) -> AllocatedDesign:
+    rule = with_certain(design._rule, source, design.id, certain)
     if isinstance(rule, Grouping):  # A new label gets a stratum of its own.
-        for name, value in options.items():
-            if (
-                name in ("n", "rate", "per_stratum", "costs", "response_rates")
-                and is_list(value)
-                and not isinstance(value, Mapping)
-            ):
-                options[name] = dict(
-                    zip(rule.labels, per_label(name, value, rule.labels), strict=True)
-                )
         return allocate(source, rule.columns, id=design.id, **options)
     if (
         isinstance(design.placement, BoundaryDesign | DomainDesign)
@@ -92,10 +103,6 @@ def _allocated(design: AllocatedDesign, source: Source, options: Options) -> All
             "These strata include a take-none one. Update their own design, and allocate on that."
         )
     if isinstance(design, PlannedDesign):
-        cells = design._cells.labels
-        for name in ("costs", "response_rates"):
-            if is_list(value := options.get(name)) and not isinstance(value, Mapping):
-                options[name] = dict(zip(cells, value, strict=True))
         if options.keys() & {"n", "budget"} and (len(design.study) > 1 or "weights" in options):
             options.setdefault("criterion", "weighted")
         sizes = [x.name for x in getattr(rule, "variables", ()) if x.labels is None]
@@ -115,51 +122,42 @@ def _cut(
     certain: Sequence[Label],
 ) -> Design:
     """`stratify` makes no empty stratum, so one that has lost all its units joins the next."""
-    rule, parts = design._rule, design.parts if isinstance(design, DomainDesign) else (design,)
+    rule = with_certain(design._rule, source, design.id, certain)
+    assert isinstance(rule, Cuts | DomainCuts)
     sizes = np.sum(source.map(partial(_counted, rule=rule), rule.reads.names), axis=0)
-    labels, cuts = design.labels if isinstance(design, DomainDesign) else (None,), {}
-    for label, part, own in zip(
-        labels, parts, np.split(sizes, np.cumsum([len(p.sizes) for p in parts])), strict=False
-    ):
+    labels, parts = (
+        (rule.cells.labels, rule.parts) if isinstance(rule, DomainCuts) else ((None,), (rule,))
+    )
+    cuts: dict[Label | None, Floats] = {}
+    dropped, forced, emptied = [], int(options.get("take_all", 0)), []
+    ends = np.cumsum([len(part.labels) for part in parts])
+    for label, part, end in zip(labels, parts, ends, strict=True):
+        own = sizes[end - len(part.labels) : end]
+        if not own.any():
+            continue
         is_kept = own[: len(part.boundaries) + 1] > 0
         is_kept[0] |= part.take_none
-        if own.any():
-            cuts[label] = part.boundaries[np.flatnonzero(is_kept)[:-1]]
+        cuts[label] = part.boundaries[np.flatnonzero(is_kept)[:-1]]
+        dropped += [rule.labels[end - len(own) + h] for h in np.flatnonzero(~is_kept)]
+        emptied.append(int((~is_kept[::-1][:forced]).sum()))
         for name in ("costs", "response_rates"):
             if label is None and np.size(options.get(name, 1)) == len(is_kept) - part.take_none > 1:
                 options[name] = np.asarray(options[name])[is_kept[int(part.take_none) :]]
-    if empty := [
-        rule.labels[h]
-        for h in np.setdiff1d(
-            np.flatnonzero((sizes == 0) & (design.sizes > 0)), rule.certain_strata
-        )
-    ]:
+    if dropped:
         warn(
-            f"Stratum {listing(map(quoted, empty))} has no units now, and is dropped. "
-            "Those above it are numbered anew."
+            f"No unit is left in stratum {listing(map(quoted, dropped))}. Such a stratum is "
+            "dropped, and those above it are numbered anew."
         )
-    if isinstance(design, BoundaryDesign):
-        return stratify(
-            source, design.by, boundaries=cuts[None], certain=certain, id=design.id, **options
-        )
-    present = set(map(text, cuts))
-    for name in options.keys() & set(_BY_DOMAIN):
-        if is_list(value := options[name]):
-            values = value if isinstance(value, Mapping) else dict(zip(labels, value, strict=True))
-            options[name] = {
-                k: v
-                for k, v in values.items()
-                if text(k) in present or text(k) not in map(text, labels)
-            }
-    return stratify(
-        source,
-        design.by,
-        within=design.within,
-        boundaries=cuts,
-        certain=certain,
-        id=design.id,
-        **options,
-    )
+    if forced:  # A complete stratum that is dropped does not pass that on to the one below.
+        options["take_all"] = forced - min(emptied)
+        if min(emptied) < max(emptied):
+            warn(
+                f"take_all={forced - min(emptied)} holds in every domain, so a lower stratum is "
+                "now complete where the top one is dropped. To avoid that, give take_all=0."
+            )
+    within = design.within if isinstance(design, DomainDesign) else None
+    options["boundaries"] = cuts if within else cuts[None]
+    return stratify(source, design.by, within=within, certain=certain, id=design.id, **options)
 
 
 def _counted(part: Part, rule: Rule) -> Ints:

@@ -1,5 +1,6 @@
 """`update`, rotation, `overlap` and Pareto samples, over the years."""
 
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -131,6 +132,14 @@ def test_overlap_counts_by_stratum():
     assert ps.overlap(first, second)["gone"].isna().all()
     with pytest.warns(ps.SurveyWarning, match='another form .* "01" and "1"'):
         assert ps.overlap(first, second.assign(id=[1, 4, 7]))["kept"].sum() == 2
+    with pytest.warns(ps.SurveyWarning, match="another form"):
+        again = ps.overlap(
+            first.assign(id=[1, 2, 3, 4]), second, frame={"id": ["01", "02", "04", "07"]}
+        )
+    assert again.equals(table)
+    assert ps.overlap(first, second, frame={"id": [1, 2, 4, 7]}).equals(table)
+    with pytest.raises(ps.SurveyError, match='lacks "07" of the later sample'):
+        ps.overlap(first, second, frame=first)
     with pytest.warns(ps.SurveyWarning, match="no id in common"):
         ps.overlap(first, second.assign(id=list("xyz")))
 
@@ -160,16 +169,103 @@ def test_what_comes_and_goes_is_named():
         later = design.update(NEW.query("not 100 <= turnover < 101.5"), rotate=0.2)
     assert [
         '"F00001" is no longer' in str(cautions[0].message),
-        '"2" has no units' in str(cautions[1].message),
+        'left in stratum "2"' in str(cautions[1].message),
     ] == [True, True]
     assert (later.certain, later.boundaries.tolist()) == (("F00500",), [100, 5000])
     moved = NEW.assign(region=NEW["region"].replace("North", "Arctic"))
-    later = ps.allocate(OLD, "region", rate=0.1, id="id").update(moved, rotate=0.2)
+    with pytest.warns(ps.SurveyWarning, match='left in "North"'):
+        later = ps.allocate(OLD, "region", rate=0.1, id="id").update(moved, rotate=0.2)
     assert dict(later.changes)["New strata"] == '"Arctic"'
     design = BUILDERS["domains"](OLD)
     with pytest.raises(ps.SurveyError, match=r'"Arctic" is new.*recut=True'):
         design.update(moved)
-    assert "Arctic" in design.update(moved, recut=True, rotate=0.2).boundaries
+    alone = NEW.assign(region=NEW["region"].mask(NEW["id"] == "F00500", "Arctic"))
+    later = design.update(alone, recut=True, rotate=0.2, strata=3)
+    assert later.table.iloc[0][["domain", "size", "n"]].tolist() == ["Arctic", 1, 1]
+    assert len(later.table) == 1 + 5 * 3
+
+
+REGIONS = sorted(set(FIRMS["region"]))
+BY_REGION = dict(zip(REGIONS, [0.2, 0.15, 0.2, 0.15, 0.2], strict=True))
+LIMITS = {
+    "cv": 0.1,
+    "domains": "region",
+    "domain_cv": BY_REGION,
+    "costs": [1, 2, 3, 4, 5],
+    "id": "id",
+}
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda f: ps.allocate(f, "region", "sales", take_all=["North"], **LIMITS),
+        lambda f: ps.plan(f, "turnover", within="region", strata=2, **LIMITS),
+        lambda f: ps.stratify(f, "turnover", within="region", strata=2, cv=BY_REGION, id="id"),
+        lambda f: ps.pps(
+            f,
+            "turnover",
+            within="region",
+            per_stratum=dict.fromkeys(REGIONS, 5),
+            method="pareto",
+            id="id",
+        ),
+    ],
+)
+def test_a_region_that_is_gone_is_named_and_its_options_are_let_go(build):
+    rest = NEW[NEW["region"] != "North"]
+    with pytest.warns(ps.SurveyWarning, match='left in "North"'):
+        later = build(OLD).update(rest, rotate=0.2)
+    assert "not known" not in dict(later.changes).get("New cuts", "")
+    assert set(later.draw(rest, rng=1)["region"]) == set(rest["region"])
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*left in")
+        assert later.update(rest).n == later.n
+
+
+def test_a_complete_stratum_that_empties_does_not_make_a_census_of_the_next():
+    design = ps.stratify(OLD, "turnover", strata=3, cv=0.05, take_all=1, costs=[1, 2, 3], id="id")
+    rest = NEW[NEW["turnover"] < design.boundaries[-1]]
+    with pytest.warns(ps.SurveyWarning, match='left in stratum "3"'):
+        later = design.update(rest)
+    plain = ps.stratify(rest, "turnover", boundaries=design.boundaries[:1], cv=0.05, costs=[1, 2])
+    assert later.n == plain.n == later.update(rest).n
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda **more: ps.stratify(OLD, "turnover", within="region", strata=2, cv=0.1, **more),
+        lambda **more: ps.plan(OLD, "turnover", within="region", strata=2, cv=0.1, **more),
+        lambda **more: ps.plan(
+            OLD,
+            ["turnover", "industry"],
+            within="region",
+            strata=2,
+            cv=0.1,
+            drift=0.2,
+            time_limit=0.2,
+            **more,
+        ),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:time_limit")
+def test_certain_units_stay_certain_in_another_cell_and_can_be_added(build):
+    design, is_it = build(certain=["F00500"], id="id"), NEW["id"] == "F00500"
+    other = next(each for each in REGIONS if each != NEW["region"][is_it].item())
+    moved = NEW.assign(region=NEW["region"].mask(is_it, other))
+    later = design.update(moved, rotate=0.2)
+    assert later.stratum_of(moved[is_it]).item() == f"{other} | certain"
+    both = moved[moved["id"].isin(["F00500", "F01000"])]
+    later = design.update(moved, certain=both["id"].tolist())
+    assert later.inclusion_probabilities(both).tolist() == [1, 1]
+    assert later.update(moved).inclusion_probabilities(both).tolist() == [1, 1]
+
+
+def test_allocating_on_a_rotated_design_keeps_its_starts():
+    later = BUILDERS["rule"](OLD).update(NEW, rotate=0.5)
+    again = ps.allocate(NEW, later, "payroll", per_stratum=later.allocation.tolist())
+    assert again.draw(NEW, rng=1)["id"].equals(later.draw(NEW, rng=1)["id"])
 
 
 @pytest.mark.parametrize(
@@ -220,7 +316,11 @@ def test_the_commands(tmp_path):
     [
         (lambda: ps.stratify(OLD, "turnover", strata=2, n=50), {"rotate": 0.2}, "row position"),
         (lambda: BUILDERS["rule"](OLD), {"rotate": 25}, "write 0.25"),
-        (lambda: BUILDERS["rule"](OLD), {"strata": 5}, "no option of this design's update"),
+        (lambda: BUILDERS["rule"](OLD), {"strata": 5}, "Add recut=True"),
+        (lambda: BUILDERS["rule"](OLD), {"rotat": 0.2}, 'Did you mean "rotate"'),
+        (lambda: BUILDERS["rule"](OLD), {"by": "sales"}, "fresh.follow"),
+        (lambda: BUILDERS["rule"](OLD), {"study": "sales"}, "give the result to allocate"),
+        (lambda: BUILDERS["labels"](OLD), {"certain": ["F00500"]}, "no option"),
         (lambda: BUILDERS["labels"](OLD), {"recut": True}, "these were given"),
         (lambda: ps.pps(OLD, "turnover", n=9, id="id"), {"rotate": 0.2}, '"pareto" can be rotated'),
         (lambda: ps.two_way(OLD, "region", "industry", n=200, id="id"), {}, "has no update"),
