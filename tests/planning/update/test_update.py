@@ -180,8 +180,9 @@ def test_what_comes_and_goes_is_named():
     with pytest.raises(ps.SurveyError, match=r'"Arctic" is new.*recut=True'):
         design.update(moved)
     alone = NEW.assign(region=NEW["region"].mask(NEW["id"] == "F00500", "Arctic"))
-    later = design.update(alone, recut=True, rotate=0.2, strata=3)
-    assert later.table.iloc[0][["domain", "size", "n"]].tolist() == ["Arctic", 1, 1]
+    with pytest.warns(ps.SurveyWarning, match='"Arctic".*taken whole'):
+        later = design.update(alone, recut=True, rotate=0.2, strata=3)
+    assert later.table.iloc[0][["domain", "size", "allocation"]].tolist() == ["Arctic", 1, 1]
     assert len(later.table) == 1 + 5 * 3
 
 
