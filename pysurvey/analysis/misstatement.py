@@ -64,8 +64,14 @@ class Evaluation:
             )
         side = "overstatement" if self.upper >= -self.lower else "understatement"
         if abs(self.projected) > self.materiality:
-            return f"The projected misstatement exceeds {limit}. The ledger is likely to be materially misstated."
-        return f"The sample does not rule out an {side} above {limit}. Examine more items, or correct the ledger."
+            return (
+                f"The projected misstatement exceeds {limit}. "
+                "The ledger is likely to be materially misstated."
+            )
+        return (
+            f"The sample does not rule out an {side} above {limit}. "
+            "Examine more items, or correct the ledger."
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The figures, the errors and the steps as plain values, as ``--json`` prints them.
@@ -163,7 +169,7 @@ def titled(table: pd.DataFrame, title: str) -> pd.DataFrame:
 
 
 def steps_of(items: pd.DataFrame, interval: float, level: float) -> pd.DataFrame:
-    """Each bound is the basic precision, the errors by falling tainting, and those known in full."""
+    """A bound adds the basic precision, the errors by falling tainting, and those known."""
     rows: list[tuple[str, str, str, float, float, float]] = []
     for side, sign in (("overstatement", 1), ("understatement", -1)):
         own = items[sign * items["misstatement"] > 0]

@@ -156,36 +156,20 @@ class AuditDesign(ComposedDesign):
         ] * bool(self.zero_items)
 
     def _facts(self) -> Facts:
-        items, in_full = int(self.sizes.sum()), int(self.sizes[IN_FULL])
-        gross = self.debits - self.credits
-        facts = [
-            (
-                "Population",
-                f"{plural(items, 'item')} in {quoted(self.by)}, with a total of {money(self.debits + self.credits)}",
-            )
-        ]
-        if self.credit_items:
-            facts.append(
-                (
-                    "Credit balances",
-                    f"{self.credit_items:,}, with {money(self.credits)}; selected by absolute value",
-                )
-            )
-        if self.zero_items:
-            facts.append(("Zero balances", f"{self.sizes[ZERO]:,}, with no chance"))
+        items, in_full = plural(int(self.sizes.sum()), "item"), int(self.sizes[IN_FULL])
+        gross, net = self.debits - self.credits, money(self.debits + self.credits)
+        credits = f"{self.credit_items:,}, with {money(self.credits)}; selected by absolute value"
+        share = f"{percent(self.materiality / gross)} of {money(gross)}"
+        drawn = f"{self.n - in_full:,} systematically in random order"
         return [
-            *facts,
-            (
-                "Materiality",
-                f"{money(self.materiality)}, or {percent(self.materiality / gross)} of {money(gross)}",
-            ),
+            ("Population", f"{items} in {quoted(self.by)}, with a total of {net}"),
+            *[("Credit balances", credits)] * bool(self.credit_items),
+            *[("Zero balances", f"{self.sizes[ZERO]:,}, with no chance")] * bool(self.zero_items),
+            ("Materiality", f"{money(self.materiality)}, or {share}"),
             ("Expected misstatement", money(self.expected)),
             ("Confidence", percent(self.level)),
             ("Interval", money(self.interval)),
-            (
-                "Sample",
-                f"{plural(self.n, 'item')}: {in_full:,} in full, and {self.n - in_full:,} systematically in random order",
-            ),
+            ("Sample", f"{plural(self.n, 'item')}: {in_full:,} in full, and {drawn}"),
         ]
 
     def _write_report(

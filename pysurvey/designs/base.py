@@ -622,7 +622,7 @@ class Design(storage.Record, ABC):
 class ComposedDesign(Design):
     """Any rule with any way to select. A subclass names its `kind` and its `title`."""
 
-    _published = ("sizes",)
+    _published: ClassVar[tuple[str, ...]] = ("sizes",)
 
     rule: Rule
     sizes: Ints

@@ -137,16 +137,12 @@ class TwoStageDesign(ComposedDesign):
         each = plural(self.per_cluster, "unit") if self.per_cluster else percent(self.rate or 0)
         samples: Ints = stages._taken(stages.counts)
         about = " on average" if np.ptp(samples) or not stages.has_units else ""
+        clusters = f"{first.n:,} of {len(stages.labels):,} in {quoted(self.cluster)}"
+        size = f"n = {self.n:,}{about} of {self.sizes.sum():,} units"
         facts = [
             ("Target", self.target),
-            (
-                "Clusters",
-                f"{first.n:,} of {len(stages.labels):,} in {quoted(self.cluster)}, {how}{certain}",
-            ),
-            (
-                "Sample",
-                f"{each} of each, or all of a smaller one: n = {self.n:,}{about} of {self.sizes.sum():,} units",
-            ),
+            ("Clusters", f"{clusters}, {how}{certain}"),
+            ("Sample", f"{each} of each, or all of a smaller one: {size}"),
         ]
         of = f"for {quoted(self.study)}" if self.study else "for the proportion"
         for name, value, shown in (

@@ -81,11 +81,14 @@ class MonetaryUnits(Selection):
         part = frame.whole(PURPOSE)
         places = strata.of_frame(part, strict=True)
         rows, chances = np.flatnonzero(places == SAMPLED), self._chances(part, places)
-        rows = rows[np.argsort(seed.keys(unit_codes(part, strata.reads.id)[rows], "audit order"))]
+        codes = unit_codes(part, strata.reads.id)
+        rows = rows[np.argsort(seed.keys(codes[rows], "audit order"))]
         if self.draws:
             chance = Chance(
-                lambda name: seed.uniforms(1, f"audit/{name}")[0], seed.keys, seed.start
-            )  # type: ignore[arg-type]
+                lambda name: seed.uniforms(1, f"audit/{name}")[0],
+                lambda name: seed.keys(codes[rows], f"audit/{name}"),
+                seed.start,
+            )
             rows = rows[Systematic(np.abs(numbers(part, self.by))[rows], self.draws).draw(chance)]
         rows = np.union1d(rows, np.flatnonzero(places == IN_FULL))
         found = part.rows.iloc[rows]
@@ -111,7 +114,8 @@ class MonetaryUnits(Selection):
         )
         if (found != expected).any():
             raise SurveyError(
-                f"{samples.FOREIGN}: {strata.differences(found, expected)}. Give every drawn item once."
+                f"{samples.FOREIGN}: {strata.differences(found, expected)}. "
+                "Give every drawn item once."
             )
         chances, rows = (
             self._chances(samples.frame_columns(sample), places),

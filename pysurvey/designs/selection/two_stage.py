@@ -159,7 +159,8 @@ class TwoStages(Selection):
             return at, self.counts[at]
         if not has_column(rows.columns, UNITS):
             raise SurveyError(
-                f'These rows have no column "{UNITS}", and so are not drawn units. Draw with listing=.'
+                f'These rows have no column "{UNITS}", and so are not drawn units. '
+                "Draw with listing=."
             )
         counts = numbers(part, UNITS)
         differs = counts != pd.Series(counts).groupby(at).transform("first").to_numpy()

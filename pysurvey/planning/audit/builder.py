@@ -71,7 +71,8 @@ def audit(
     )
     if not 0 < limit < gross:
         raise SurveyError(
-            f"The materiality is {money(limit)}. Give one above 0 and under the ledger's {money(gross)}."
+            f"The materiality is {money(limit)}. "
+            f"Give one above 0 and under the ledger's {money(gross)}."
         )
     if foreseen >= limit:
         raise SurveyError(

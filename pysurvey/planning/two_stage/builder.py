@@ -87,10 +87,8 @@ def two_stage(
     >>> design.n, design.clusters
     (800, 40)
     """
-    limits, method = (
-        Limits(cv=cv, margin=margin, level=level),
-        choice("method", method, get_args(Method)),
-    )
+    limits = Limits(cv=cv, margin=margin, level=level)
+    choice("method", method, get_args(Method))
     _check(clusters, per_cluster, rate, limits, costs)
     if by is not None and method == "equal":
         raise SurveyError('by= is a size, and method="equal" uses none. Leave one out.')
@@ -109,12 +107,13 @@ def two_stage(
     def stages(counts: Ints, size: int | None) -> TwoStages:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", SurveyWarning)  # They would name strata by number.
-            table, kind = (
-                cluster_table(found.homes, found.measures),
-                "sampford" if method == "equal" else method,
-            )
             first = pps(
-                table, "measure", per_stratum=counts, within="home", method=kind, id="cluster"
+                cluster_table(found.homes, found.measures),
+                "measure",
+                per_stratum=counts,
+                within="home",
+                method="sampford" if method == "equal" else method,
+                id="cluster",
             )
         return TwoStages(
             cluster=cluster,
@@ -142,7 +141,8 @@ def two_stage(
         )
         if best is None:
             raise SurveyError(
-                f"Not even all clusters give {target} with per_cluster={size}. Raise that, or leave it out."
+                f"Not even all clusters give {target} with per_cluster={size}. "
+                "Raise that, or leave it out."
             )
         count, size = best
         selection = stages(found.shared(count), size)

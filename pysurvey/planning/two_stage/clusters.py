@@ -41,10 +41,11 @@ class Clusters:
         first = np.unique(at, return_index=True)[1]
         if (crossing := np.flatnonzero(places != places[first][at])).size:
             row = int(crossing[0])
+            one, other = (quoted(names[places[i]]) for i in (first[at[row]], row))
             raise SurveyError(
-                f"The cluster {quoted(labels[at[row]])} lies in stratum "
-                f"{quoted(names[places[first[at[row]]]])} and in stratum {quoted(names[places[row]])} "
-                f"({part.row_name(row)}). Correct that, or give each cluster a label of its own."
+                f"The cluster {quoted(labels[at[row]])} lies in stratum {one} and in stratum "
+                f"{other} ({part.row_name(row)}). Correct that, or give each cluster a label of "
+                "its own."
             )
         counts = np.bincount(at)
         if units is not None:
@@ -93,14 +94,16 @@ class Clusters:
             for label, count, most in zip(self.strata, counts, self.sizes, strict=True):
                 if count > most:
                     raise SurveyError(
-                        f"Stratum {quoted(label)} has {plural(most, 'cluster')}, not {count}. Ask for fewer."
+                        f"Stratum {quoted(label)} has {plural(most, 'cluster')}, not {count}. "
+                        "Ask for fewer."
                     )
             return counts
         count = whole("clusters", given)
         if not len(self.sizes) <= count <= len(self.labels):
             raise SurveyError(
-                f"clusters={count} is for all {plural(len(self.sizes), 'stratum', 'strata')} together. "
-                f"Give from {len(self.sizes):,} to {len(self.labels):,}, or a number for each by its label."
+                f"clusters={count} is for all {plural(len(self.sizes), 'stratum', 'strata')} "
+                f"together. Give from {len(self.sizes):,} to {len(self.labels):,}, or a number for "
+                "each by its label."
             )
         least = np.minimum(self.sizes, 2 if count >= self.fewest else 1)
         box = Box(self.sizes, least, self.sizes, np.ones(len(least)))

@@ -1,6 +1,7 @@
 """The variance of a two-stage design before it is built, and the cheapest numbers for a limit."""
 
 from bisect import bisect_left
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -57,12 +58,13 @@ def cheapest(
             known[count] = clusters.chances(clusters.shared(count))
         return known[count]
 
+    def is_enough(count: int, sample: Ints) -> bool:
+        return variance(clusters, y, chances(count), sample) <= limit
+
     counts, found = range(clusters.fewest, len(clusters.labels) + 1), []
     for size in sizes:
         sample = taken(clusters.counts, size, None)
-        at = bisect_left(
-            counts, True, key=lambda k, m=sample: variance(clusters, y, chances(k), m) <= limit
-        )  # type: ignore[misc]
+        at = bisect_left(counts, True, key=partial(is_enough, sample=sample))
         if at < len(counts):
             found.append(
                 (costs[0] * counts[at] + costs[1] * chances(counts[at]) @ sample, counts[at], size)

@@ -10,7 +10,7 @@ import pytest
 import pysurvey as ps
 from tests.support.battery import check_design, check_unbiased
 from tests.support.commands import run, run_json
-from tests.support.r import with_packages
+from tests.support.r import require_r
 
 PUPILS = ps.read_frame("example:pupils")
 TINY = pd.DataFrame(
@@ -43,7 +43,7 @@ def test_the_total_and_its_variance_estimate_are_unbiased(method, tmp_path):
 
 @pytest.mark.r
 def test_equal_probabilities_agree_with_r():
-    r = with_packages("survey").r
+    r = require_r("survey").r
     design = ps.two_stage(
         PUPILS, "school", clusters=30, per_cluster=25, within="region", method="equal", id="pupil"
     )
@@ -51,7 +51,8 @@ def test_equal_probabilities_agree_with_r():
     sample["schools"] = sample["region"].map(PUPILS.groupby("region")["school"].nunique())
     r.assign("ours", ps.r.svydesign(design, sample))
     r(
-        "theirs <- survey::svydesign(~school + pupil, strata = ~region, data = ours$variables, fpc = ~schools + cluster_size)"
+        "theirs <- survey::svydesign(~school + pupil, strata = ~region, data = ours$variables, "
+        "fpc = ~schools + cluster_size)"
     )
     survey = design.survey(sample)
     for name, (statistic, own) in itertools.product(
