@@ -23,7 +23,8 @@ def audit(
     """Select a monetary-unit sample from a ledger.
 
     \b
-      pysurvey audit example:ledger --by amount --materiality 2% --id invoice
+      pysurvey audit example:ledger --by amount --materiality 2% --id invoice \\
+          --save audit.json --sample items.csv --seed 1
     """
     outputs.check(file)
     frame = open_frame(file, reading, id)

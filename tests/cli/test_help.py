@@ -17,7 +17,7 @@ def example(command):
 
 def test_the_example_of_each_command_comes_first_and_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for command in COMMANDS:  # The last two use the files of the first.
+    for command in COMMANDS:  # Some use the files of an earlier one.
         assert example(command)[0] == command
         assert run(*example(command)).stdout
 

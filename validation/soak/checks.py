@@ -69,6 +69,24 @@ def two_way(request: Request, found: Any) -> None:
             require((low - 1e-13 * found.n <= sums) & (sums <= high + 1e-13 * found.n), side)
 
 
+def two_stage(request: Request, found: Any) -> None:
+    frame, options = request.arguments[0], request.options
+    require(found.clusters == options.get("clusters", found.clusters), "other clusters")
+    for name in {"cv", "margin"} & options.keys():
+        require(getattr(found, name) <= options[name] * (1 + 1e-8), f"{name} missed")
+    require(abs(found.inclusion_probabilities(frame).sum() - found.n) <= 0.501, "another n")
+    sample = found.draw(frame, rng=1)
+    require(sample["cluster"].nunique() == found.clusters, "other clusters drawn")
+    total = found.estimate(sample, "y").total
+    require(np.isclose(total, sample["weight"] @ sample["y"]), "a total that is not weighted")
+
+
+def audit(request: Request, found: Any) -> None:
+    design(request, found)
+    result = found.evaluate(found.draw(request.arguments[0], rng=1), "x")
+    require(result.is_acceptable, "a sample with no error does not meet the materiality")
+
+
 def model(request: Request, found: Any) -> None:
     """A linear model solves its likelihood equations; a log-linear one is least squares."""
     frame, by, study = request.arguments

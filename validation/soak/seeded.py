@@ -187,6 +187,34 @@ def pps(rng: Generator) -> Request:
     return Request(ps.pps, (frame, "x"), options | level | {"method": method}, checks.design)
 
 
+def two_stage(rng: Generator) -> Request:
+    method = _one(rng, "sampford", "systematic", "splitting", "pareto", "equal")
+    count = _between(rng, 12, 25 if method == "splitting" else 200)
+    cluster = np.repeat(np.arange(count), [_between(rng, 1, 300) for _ in range(count)])
+    strata = _one(rng, 1, 1, 3, 6)
+    frame = pd.DataFrame({"cluster": cluster, "group": cluster % strata})
+    frame["y"] = _sizes(rng, len(frame)) * rng.lognormal(0, rng.random(), count)[cluster]
+    clusters, costs = _between(rng, strata, count), (rng.uniform(1, 500), rng.uniform(1, 20))
+    options = _one(
+        rng,
+        {"clusters": clusters, "per_cluster": _between(rng, 1, 50)},
+        {"clusters": clusters, "rate": rng.uniform(0.01, 1), "study": "y"},
+        {"cv": float(np.exp(rng.uniform(-6, -1.5))), "costs": costs, "study": "y"},
+        {"margin": rng.uniform(0.005, 0.2), "costs": costs, "icc": rng.uniform(0, 0.5)},
+    )
+    options |= {"within": "group", "method": method}
+    return Request(ps.two_stage, (frame, "cluster"), options, checks.two_stage)
+
+
+def audit(rng: Generator) -> Request:
+    x = _sizes(rng, _between(rng, 2, 5000))
+    x[2:] *= rng.choice([1, -1, 0], len(x) - 2, p=_one(rng, [1, 0, 0], [0.8, 0.1, 0.1]))
+    share = float(np.exp(rng.uniform(-7, -0.7)))
+    options = {"materiality": share, "expected": share * _one(rng, 0, rng.random(), 0.999)}
+    options["level"] = _one(rng, 0.95, rng.uniform(0.5, 0.999))
+    return Request(ps.audit, (pd.DataFrame({"x": x}), "x"), options, checks.audit)
+
+
 def fit(rng: Generator) -> Request:
     x = _sizes(rng, _between(rng, 12, 2000))
     frame = pd.DataFrame({"x": x, "y": _study(rng, x), "w": rng.lognormal(0, 1, len(x))})
@@ -253,6 +281,8 @@ MAKERS: dict[str, Callable[[Generator], Request]] = {
     "plan, shapes": shapes,
     "two_way": two_way,
     "pps": pps,
+    "two_stage": two_stage,
+    "audit": audit,
     "fit_model": fit,
     "stratify_grid": grid,
     "density_boundaries": density,

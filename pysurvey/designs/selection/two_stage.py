@@ -111,7 +111,8 @@ class TwoStages(Selection):
         if lacking := [self.labels[i] for i in np.setdiff1d(chosen, at)]:
             raise SurveyError(
                 f"The listing lacks the drawn cluster {listing(map(quoted, lacking))}. List its "
-                "units, and use the seed with which the clusters were drawn."
+                "units, and use the seed with which the clusters were drawn. If it has none, list "
+                "one row for it, and leave that out of the estimates with where=."
             )
         return self.units(strata, part, at, chosen, seed)
 

@@ -26,6 +26,7 @@ from pysurvey.planning.two_stage.clusters import Clusters
 from pysurvey.planning.two_stage.sizing import Variable
 from pysurvey.report.wording import percent, rounded
 
+_SKEW = 0.45  # From here on, a 95% interval covers about 90% or less.
 Method = Literal["sampford", "splitting", "systematic", "pareto", "equal"]
 
 
@@ -152,7 +153,7 @@ def two_stage(
         method=method,
         target=target,
         id=id,
-        warnings=_cautions(found, selection),
+        warnings=_cautions(found, selection, y),
         rule=rule,
         sizes=np.bincount(found.homes, found.counts).astype(np.int64),
         selection=selection,
@@ -196,7 +197,8 @@ def _variable(
     if icc is not None:
         return whole
     _, means, scatter = group_moments(found.of_row, len(found.labels), [y])
-    return whole._replace(totals=found.counts * means[:, 0], scatter=scatter[:, 0, 0])
+    cubes = np.bincount(found.of_row, (y - means[found.of_row, 0]) ** 3).astype(np.float64)
+    return whole._replace(totals=found.counts * means[:, 0], scatter=scatter[:, 0, 0], cubes=cubes)
 
 
 def _limit(
@@ -250,7 +252,7 @@ def _with_figures(
     )
 
 
-def _cautions(found: Clusters, stages: TwoStages) -> tuple[str, ...]:
+def _cautions(found: Clusters, stages: TwoStages, y: Variable | None) -> tuple[str, ...]:
     cautions, first = [], stages.first
     if lonely := [found.strata[h] for h in np.flatnonzero(first.allocation - first.certain == 1)]:
         cautions.append(
@@ -264,5 +266,12 @@ def _cautions(found: Clusters, stages: TwoStages) -> tuple[str, ...]:
     if stages.per_cluster == 1 and found.counts.max() > 1:
         cautions.append(
             "With one unit from each cluster, the standard errors are somewhat too low."
+        )
+    sample = taken(found.counts, stages.per_cluster, stages.rate)
+    if y and abs(sizing.skewness(found, y.centred(found.counts), stages.chances, sample)) > _SKEW:
+        cautions.append(
+            "A few units or clusters hold much of the study variable, and a sample that misses "
+            "them has too small a standard error. Intervals will cover well under their level. "
+            "Make the largest units a stratum that is taken whole, with within=, or draw more."
         )
     return tuple(cautions)

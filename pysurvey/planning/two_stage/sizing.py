@@ -21,6 +21,7 @@ class Variable(NamedTuple):
     icc: float | None = None
     totals: Floats | None = None
     scatter: Floats | None = None
+    cubes: Floats | None = None  # Like the scatter, with third powers.
 
     def centred(self, counts: Ints) -> "Variable":
         """The variable whose total has the error of this one's mean, times the number of units."""
@@ -39,12 +40,32 @@ def variance(clusters: Clusters, y: Variable, chances: Floats, sample: Ints) -> 
             counts @ (counts / (sample * chances) - 1),
         )
         return y.variance * float(icc * between + (1 - icc) * inside)
-    spreads, expanded = chances * (1 - chances), y.totals / chances
-    sums, left = np.bincount(homes, spreads), np.bincount(homes, chances < 1)
-    centres = np.bincount(homes, spreads * expanded) / np.where(sums > 0, sums, 1)
-    between = (left / np.maximum(left - 1, 1))[homes] * spreads @ (expanded - centres[homes]) ** 2
+    left, centred = np.bincount(homes, chances < 1), _expanded(clusters, y.totals, chances)
+    between = (left / np.maximum(left - 1, 1))[homes] * chances * (1 - chances) @ centred**2
     inside = variance_factors(counts, sample) * y.scatter / np.maximum(counts - 1, 1)
     return float(between + inside @ (1 / chances))
+
+
+def skewness(clusters: Clusters, y: Variable, chances: Floats, sample: Ints) -> float:
+    """Of the estimated total, as if each cluster and unit were drawn by itself."""
+    if (
+        y.totals is None
+        or y.cubes is None
+        or not (spread := variance(clusters, y, chances, sample))
+    ):
+        return 0.0
+    shares, centred = sample / clusters.counts, _expanded(clusters, y.totals, chances)
+    between = chances * (1 - chances) * (1 - 2 * chances) @ centred**3
+    inside = (1 - shares) * (1 - 2 * shares) / (chances * shares) ** 2 @ y.cubes
+    return float((between + inside) / spread**1.5)
+
+
+def _expanded(clusters: Clusters, totals: Floats, chances: Floats) -> Floats:
+    """Each total over its probability, about the centre of its stratum."""
+    spreads, expanded = chances * (1 - chances), totals / chances
+    sums = np.bincount(clusters.homes, spreads)
+    centres = np.bincount(clusters.homes, spreads * expanded) / np.where(sums > 0, sums, 1)
+    return expanded - centres[clusters.homes]
 
 
 def cheapest(
