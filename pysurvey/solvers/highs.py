@@ -26,12 +26,14 @@ def quiet_milp(
 ) -> optimize.OptimizeResult:
     """Variables run from 0 to `most`, and `rows` is a matrix with its lower and upper limits."""
     limits = {"mip_rel_gap": 0, "node_limit": nodes, "time_limit": effort.seconds()}
+    matrix = sparse.csc_array(rows[0])  # Older SciPy takes only indices of 32 bits.
+    matrix.indices, matrix.indptr = (x.astype("int32") for x in (matrix.indices, matrix.indptr))
     with _redirecting, _filtered_output():
         return optimize.milp(
             costs,
             integrality=is_whole,
             bounds=(0, most),
-            constraints=rows,
+            constraints=(matrix, *rows[1:]),
             options={**limits, "presolve": False},
         )
 

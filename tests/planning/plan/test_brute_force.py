@@ -70,7 +70,7 @@ def random_case(seed, most=9):
     return frame, options | {k: v for k, v in (("costs", costs), ("response_rates", rates)) if v}
 
 
-def check(frame, options, best=None, **more):
+def check(frame, options, best=None, is_best=False, **more):
     """The gap, or None for a refusal, once both are known to be true."""
     best = optimum(frame, options) if best is None else best
     if best is None or best == np.inf:
@@ -84,6 +84,7 @@ def check(frame, options, best=None, **more):
     assert cost <= options.get("budget", np.inf) * (1 + 1e-12)
     value = variance if options.keys() & {"n", "budget"} else cost
     assert value >= best * (1 - 1e-9) - 1e-20
+    assert not is_best or value <= best * (1 + 1e-7) + 1e-20
     if design.gap is not None:
         assert value / (1 + design.gap) <= best * (1 + 1e-7) + 1e-20
     return np.inf if design.gap is None else design.gap

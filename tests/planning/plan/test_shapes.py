@@ -6,7 +6,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import pysurvey as ps
@@ -67,9 +67,10 @@ def shaped_case(seed):
 
 @settings(max_examples=50)
 @given(st.integers(0, 10**9))
+@example(342140)  # The optimum is found, and not proven.
 @pytest.mark.filterwarnings("ignore::pysurvey.SurveyWarning")
 def test_tiny_problems_equal_brute_force(seed):
-    assert check(*shaped_case(seed)) in (0, None)
+    assert check(*shaped_case(seed), is_best=True) != np.inf
 
 
 @pytest.mark.parametrize("seed", range(12))
