@@ -8,6 +8,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -53,12 +54,19 @@ def main(folder: str, runs: str = str(RUNS)) -> None:
         ps.read_frame(Path(folder) / "swissmunicipalities.csv"),
         ps.read_frame("example:pupils"),
     )
-    for frame, cluster, y, k in (
+    is_town = swiss["POPTOT"] >= 10_000
+    apart = swiss.assign(town=is_town, cluster=swiss["CT"].mask(is_town, swiss["COM"] + 100))
+    clusters: Any
+    for frame, cluster, y, clusters in (
         (swiss, "CT", "Surfacescult", 12),
         (swiss, "CT", "POPTOT", 12),
+        (apart, "cluster", "POPTOT", {False: 12, True: int(is_town.sum())}),
         (pupils, "school", "score", 40),
     ):
-        design = ps.two_stage(frame, cluster, clusters=k, per_cluster=20, study=y)
+        within = "town" if frame is apart else None
+        design = ps.two_stage(
+            frame, cluster, clusters=clusters, per_cluster=20, within=within, study=y
+        )
         ends = np.array(
             [design.estimate(design.draw(frame, rng=s), y).mean_interval for s in range(int(runs))]
         )

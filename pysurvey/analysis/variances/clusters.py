@@ -38,14 +38,20 @@ class ClusterSample(Drawn):
         return self.fractions < 1
 
     def degrees_of_freedom(self, pieces: Pieces) -> Floats:
-        """The clusters less the strata. In a certain cluster, the next stage's units count."""
+        """The clusters less the strata. A certain cluster adds one, if it is sampled in turn.
+
+        Its units count only where no cluster was drawn by chance: they hold too little of the
+        variance to stand beside those.
+        """
         freedom = np.zeros(pieces.domains)
         for stage in self.levels:
             counted = ((stage.above == 1) & (stage.unsampled > 0))[stage.unit]
             domain, unit = pieces.domain[pieces.of_row[counted]], stage.unit[counted]
-            for sign, codes in ((1, unit), (-1, stage.group[unit])):
-                met = pd.unique(codes * pieces.domains + domain) % pieces.domains
-                freedom += sign * np.bincount(met, minlength=pieces.domains)
+            met = (
+                pd.unique(codes * pieces.domains + domain) for codes in (unit, stage.group[unit])
+            )
+            units, groups = (np.bincount(x % pieces.domains, minlength=pieces.domains) for x in met)
+            freedom += np.where(freedom > 0, np.minimum(units - groups, groups), units - groups)
         return freedom
 
     def variances(self, y: DomainVariables, conservative: bool) -> Variance:

@@ -165,3 +165,17 @@ def test_an_intra_class_correlation_gives_the_textbook_numbers():
 def test_bad_input(options, message):
     with pytest.raises(ps.SurveyError, match=message):
         ps.two_stage(TINY, "c", **{"clusters": 3, "per_cluster": 2} | options)
+
+
+def test_the_units_of_certain_clusters_do_not_pass_for_degrees_of_freedom():
+    frame = PUPILS.assign(school=PUPILS["school"].mask(PUPILS["school"] < "S200", "large"))
+    design = ps.two_stage(frame, "school", clusters=6, per_cluster=30)
+    sample = design.draw(frame, rng=1).eval("is_large = school == 'large'")
+    assert design.survey(sample).mean("score")["df"].item() == (5 - 1) + 1
+    assert design.survey(sample).mean("score", by="is_large")["df"].tolist() == [4, 29]
+
+
+def test_a_variable_that_a_few_units_hold_gets_a_warning():
+    frame = PUPILS.assign(score=PUPILS["score"].mask(PUPILS.index % 9000 == 0, 10**6))
+    with pytest.warns(ps.SurveyWarning, match="cover well under their level"):
+        ps.two_stage(frame, "school", clusters=30, per_cluster=20, study="score")
