@@ -64,10 +64,22 @@ class Overlap:
                 np.mean((each / x)[is_random]) if is_random.any() else 0 for each in (both, x * z)
             )
             if is_random.sum() >= expected * (kept + by_chance) / 3:
-                return 1 - x * z / both
+                return 1 - x * z / both * self._of_response(strata)
         drawn = np.bincount(first.base.strata)
         retained = np.bincount(strata, minlength=len(drawn))[strata] / drawn[strata]
         return np.where((f < 1) & (g < 1), 1 - g / np.maximum(retained, g), 0)
+
+    def _of_response(self, strata: Ints) -> Floats | float:
+        """p_1 p_2 / p_12 of answering, in each stratum. It is under 1 if the same units refuse."""
+        first, second = self.works
+        if first.all_drawn is None or second.all_drawn is None:
+            return 1.0
+        ids = (Part(w.all_drawn.rows).column(str(w.id)) for w in self.works if w.all_drawn)
+        at = matched(*ids)[0]
+        a, b = first.all_drawn.responded[at >= 0], second.all_drawn.responded[at[at >= 0]]
+        homes, count = first.all_drawn.strata[at >= 0], len(first.base.labels)
+        n, one, two, both = (np.bincount(homes, x, count) for x in (None, a, b, a & b))
+        return ((one * two - both) / np.maximum((n - 1) * both, 1) + (n < 2))[strata]
 
     def covariance(self, parts: Sequence[Floats]) -> float:
         """Of two totals, from each row's `linearised` part in them."""

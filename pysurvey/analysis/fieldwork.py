@@ -16,7 +16,7 @@ from pysurvey.analysis.weighting.calibration import Calibration, calibrated
 from pysurvey.analysis.weighting.margins import Margin
 from pysurvey.analysis.weighting.response import Response, check_classes
 from pysurvey.analysis.weighting.steps import Step, Weighted
-from pysurvey.arrays import Bools, Floats
+from pysurvey.arrays import Bools, Floats, Ints
 from pysurvey.errors import SurveyError, listing, plural, quoted, warn
 from pysurvey.frames.columns import Part, blank, refuse_rows
 from pysurvey.frames.labels import crossed
@@ -33,6 +33,12 @@ class Counts(NamedTuple):
     drawn: int
     matched: int
     responded: int
+
+
+class AllDrawn(NamedTuple):
+    rows: pd.DataFrame
+    strata: Ints
+    responded: Bools
 
 
 class Weights(NamedTuple):
@@ -67,7 +73,7 @@ class Fieldwork:
     cautions: tuple[str, ...] = ()
     id: str | None = None
     windows: Floats | None = None  # See `Selection.windows`.
-    drawn_rows: pd.DataFrame | None = None  # Once `rows` has only those who responded.
+    all_drawn: AllDrawn | None = None  # Once `rows` has only those who responded.
 
     @cached_property
     def drawn(self) -> Drawn:
@@ -139,7 +145,7 @@ class Fieldwork:
             return replace(
                 done,
                 rows=self.rows[kept],
-                drawn_rows=self.rows,
+                all_drawn=AllDrawn(self.rows, base.strata, kept),
                 base=base.respondents(kept),
                 responded=kept[kept],
                 sizes=sizes,

@@ -27,7 +27,7 @@ class Changes:
     costs: Annotated[Text, option("Other unit costs.", "COSTS")] = None
 
     strata: Annotated[int | None, option("With --recut: another number of strata.", "L")] = None
-    certain: Annotated[Text, option("The ids to take for sure, in place of the old.", "IDS")] = None
+    certain: Annotated[Text, option('Other ids to take for sure, or "" for none.', "IDS")] = None
 
     def options(self, columns: Any, id: str | None) -> dict[str, Any]:
         typed = {
@@ -39,6 +39,7 @@ class Changes:
         }
         study = column_names(self.study, columns)
         typed |= {"strata": self.strata, "certain": certain_units(self.certain, id)}
+        typed |= {"certain": []} if self.certain == "" else {}
         return given(**typed, study=study[0] if study and len(study) == 1 else study)
 
 

@@ -92,7 +92,7 @@ def _main(sample: "FrameLike | Survey", id: str) -> tuple[Part, int]:
     """The drawn rows, and the number of reserves that are not among them."""
     if isinstance(sample, Survey):
         work = sample._work
-        sample = work.rows if work.drawn_rows is None else work.drawn_rows
+        sample = (work.all_drawn or work).rows
     source = as_source(sample, id=id)
     if not has_column(source.columns, id):
         raise SurveyError("Samples are matched by their ids. Name that column with id=.")

@@ -1,6 +1,7 @@
 """Stratified simple random sampling: a fixed number of units from each stratum of a rule."""
 
 from abc import abstractmethod
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Self
@@ -17,6 +18,7 @@ from pysurvey.designs.storage import ONLY_IF_SET
 from pysurvey.designs.strata.rule import Rule
 from pysurvey.errors import SurveyError
 from pysurvey.frames.columns import Part
+from pysurvey.frames.labels import factorize, positions
 from pysurvey.frames.source import FrameLike
 from pysurvey.options import share
 
@@ -49,7 +51,9 @@ class StratifiedDesign(Design):
     ) -> Self:
         """This design, set to overlap with an earlier one that has other strata.
 
-        Each stratum takes the start of the earlier one that gave it most of its sample.
+        Each stratum takes the start of the earlier one that gave it most of its sample. One with
+        new labels only takes that of the stratum whose sampling fraction was nearest, among those
+        that are gone if any are.
 
         Parameters
         ----------
@@ -75,7 +79,19 @@ class StratifiedDesign(Design):
         chances = earlier.allocation / np.maximum(earlier.sizes, 1)
         # A take-all stratum overlaps with any start, and so has no say unless no other has.
         homes = (counts * np.where(chances < 1, chances, 1e-12)).argmax(axis=1)
-        return replace(self, starts=earlier._rotated(share("rotate", rotate))[homes])
+        homes[~counts.any(axis=1)] = -1
+        return self._after(earlier, homes, ~counts.any(axis=0), share("rotate", rotate))
+
+    def _after(
+        self, earlier: "StratifiedDesign", homes: Ints, is_gone: Bools, rotate: float
+    ) -> Self:
+        """With the starts of these earlier strata. Where that is -1, one may have been renamed."""
+        old, new = (each.allocation / np.maximum(each.sizes, 1) for each in (earlier, self))
+        is_random = (old > 0) & (old < 1)
+        like = np.flatnonzero(is_random & is_gone if (is_random & is_gone).any() else is_random)
+        for h in np.flatnonzero(homes < 0) if like.size else ():
+            homes[h] = like[np.abs(np.log(old[like] / max(new[h], 1e-300))).argmin()]
+        return replace(self, starts=earlier._rotated(rotate)[homes])
 
     def _rotated(self, rotate: float) -> Floats:
         """The starts, moved on by that share of the keys that each stratum's sample spans."""
@@ -98,6 +114,19 @@ class StratifiedDesign(Design):
 
 
 def _crossed(part: Part, rules: tuple[Rule, Rule]) -> Ints:
-    rows, columns = (len(rule.labels) for rule in rules)
-    cells = rules[0].place(part) * columns + rules[1].place(part)
-    return np.bincount(cells, minlength=rows * columns).reshape(rows, columns)
+    """The units in each later and earlier stratum, but for those that had none earlier."""
+    later, earlier = rules
+    for name, known in earlier.known_labels.items():
+        codes, found = factorize(part, name)
+        if not (is_known := positions(found, known) >= 0).all():
+            part = Part(part.rows[is_known[codes]])
+    own, counts = later.place(part), np.zeros([len(rule.labels) for rule in rules], np.int64)
+    try:
+        np.add.at(counts, (own, earlier.place(part)), 1)
+    except SurveyError:  # Known labels may be crossed in a new way.
+        for h, rows in pd.Series(own).groupby(own).indices.items():
+            with suppress(SurveyError):
+                np.add.at(counts[h], earlier.place(Part(part.rows.iloc[rows])), 1)
+        if not counts.any():
+            raise
+    return counts

@@ -90,3 +90,13 @@ def test_domains_of_one_wave_are_named():
     renamed = DESIGN.survey(SAMPLE.assign(region=SAMPLE["region"].replace("North", "Nord")))
     with pytest.warns(ps.SurveyWarning, match='one wave only: "Nord", "North"'):
         renamed.change(DESIGN.survey(SAMPLE), "sales", by="region")
+
+
+def test_the_same_refusals_in_both_waves_leave_a_smaller_panel():
+    rows = SAMPLE.eval("difference = sales - turnover")
+    answers = rows.sample(frac=0.7, random_state=1)
+    first, second, both = (
+        DESIGN.survey(SAMPLE, answers[["id", y]].rename(columns={y: "y"})).reweight()
+        for y in ("turnover", "sales", "difference")
+    )
+    assert second.change(first, "y")["se"][0] == pytest.approx(both.total("y")["se"][0], rel=0.03)

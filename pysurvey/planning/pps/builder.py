@@ -234,7 +234,7 @@ def _sample_sizes(
             )
             raise SurveyError(
                 f"{name}={count} is more than the {plural(int(most), 'unit')} of {place}. "
-                f"Use {name} <= {most:,}{each}."
+                f"Use {name} <= {most:,}{each}{', or a mapping by label' * bool(within)}."
             )
     return counts
 

@@ -24,9 +24,10 @@ TARGETS = ("cv", "margin", "n", "budget", "rate", "per_stratum")
 _OF_STRATA = {"frame", "x", "z", "stratum", "boundaries", "within", "id", "method", "sizes", "by"}
 _OF_STRATA |= {"means", "covariances", "split", "order", "take_none"}
 _OF_NEW_CUTS = {"strata", "min_size", "shape"}
+OTHER_STRATA = "For other strata, build a design on the new frame: fresh.follow(design, frame)."
 
 
-def _check_names(design: Design, given: Mapping[str, object], recut: bool) -> None:
+def check_names(design: Design, given: Mapping[str, object], recut: bool) -> None:
     builder: Callable[..., object] = allocate if isinstance(design, AllocatedDesign) else stratify
     builder = {GridDesign: stratify_grid, PPSDesign: pps}.get(type(design), builder)  # type: ignore[assignment]
     allowed = set(signature(builder).parameters)
@@ -34,12 +35,14 @@ def _check_names(design: Design, given: Mapping[str, object], recut: bool) -> No
         builder, allowed = plan, set(signature(plan).parameters) | (set() if recut else allowed)
     elif design.recipe and design.recipe.builder == "stratify" and builder is allocate:
         allowed |= {"strata", "min_size"}
+    elif isinstance(design, AllocatedDesign):
+        allowed |= {"strata", "certain"}  # Later checks say why these may not fit.
     for name in given:
         if name in _OF_STRATA:
+            way_out = "Otherwise build the design again." if builder is pps else OTHER_STRATA
             raise SurveyError(
                 f"{name}= is a part of the rule for strata, which update keeps. If a column has a "
-                "new name, give it the old one. For other strata, build a design and let it "
-                "follow this one: fresh.follow(design, frame)."
+                f"new name, give it the old one. {way_out}"
             )
         if builder is stratify and name in ("study", "criterion", "drift", "margin", "domains"):
             raise SurveyError(
@@ -56,8 +59,7 @@ def _check_names(design: Design, given: Mapping[str, object], recut: bool) -> No
             raise SurveyError(f"{name}= is for new cuts, and update keeps the old. Add recut=True.")
 
 
-def options_for(design: Design, given: Mapping[str, object], recut: bool) -> dict[str, Any]:
-    _check_names(design, given, recut)
+def options_for(design: Design, given: Mapping[str, object]) -> dict[str, Any]:
     recipe = design.recipe
     options = by_label(design, _recovered(design) if recipe is None else recipe.decoded())
     if lost := [name for name in (recipe.lost if recipe else ()) if name not in given]:

@@ -3,28 +3,25 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from pysurvey.arrays import Bools, Ints, Words
 from pysurvey.designs.base import Design
 from pysurvey.designs.boundaries import BoundaryDesign, DomainDesign
 from pysurvey.designs.planned import PlannedDesign
 from pysurvey.designs.pps import PPSDesign
-from pysurvey.designs.recipe import Recipe, has_zeros, id_hashes
+from pysurvey.designs.recipe import Recipe
 from pysurvey.designs.strata.labels import Grouping
 from pysurvey.designs.stratified import StratifiedDesign
 from pysurvey.errors import SurveyError, SurveyWarning, listing, plural, quoted, warn
-from pysurvey.frames.columns import Part
-from pysurvey.frames.identity import id_codes, unit_codes
 from pysurvey.frames.labels import Label, positions
 from pysurvey.frames.sizes import named_units
 from pysurvey.frames.source import FrameLike, Source
 from pysurvey.options import share
 from pysurvey.planning.update import kinds, labels
-from pysurvey.planning.update.asking import options_for
+from pysurvey.planning.update.asking import OTHER_STRATA, check_names, options_for
+from pysurvey.planning.update.ids import surviving
 from pysurvey.progress import announce
 from pysurvey.report.description import Facts
 from pysurvey.report.wording import percent, rounded
@@ -36,23 +33,27 @@ def updated(
     design: Design, frame: FrameLike, rotate: object, recut: bool, given: Mapping[str, object]
 ) -> Design:
     rotate = share("rotate", rotate)
+    check_names(design, given, recut)
     _check(design, rotate, recut or "certain" in given)
-    source, options = design._source(frame), options_for(design, given, recut)
+    source, options = design._source(frame), options_for(design, given)
     source.id_column(design.id)
-    certain, fresh, why = _surviving(design, source), None, ""
+    certain, fresh, why = surviving(design, source), None, ""
     if "certain" in given:
         certain = list(named_units(source, design.id, options.pop("certain")))
     cells = labels.cells_now(design, source)
-    own = labels.present(design, cells, source, options, given)
+    cautions, options = labels.without_lost_limits(design, source, options, given)
+    own = labels.present(design, cells, options, given)
     if not recut:
         _check_labels(design, cells)
         # Rules that keep the cells that are gone still need a value for each.
         kept = labels.cells_of(design) if isinstance(design, PlannedDesign) else cells
-        asked = labels.present(design, kept, source, options, given)
+        asked = labels.present(design, kept, options, given)
         later = kinds.kept(design, source, dict(asked), certain)
         if isinstance(later, BoundaryDesign | DomainDesign) and later.recipe:
             now = later.recipe.decoded()  # A stratum may have been dropped.
             options |= {x: now[x] for x in ("costs", "response_rates", "take_all") if x in now}
+            if lists := [x for x in ("costs", "response_rates") if np.size(now.get(x, 1)) > 1]:
+                options["strata"] = len(now[lists[0]])
     announce("Finding what new cuts would save")
     try:
         with warnings.catch_warnings():
@@ -65,10 +66,11 @@ def updated(
     if recut:
         if fresh is None:
             raise SurveyError(
-                "recut= is for strata that were found, and these were given. Leave it out."
+                "The strata of this design were given to its builder, and recut= cannot find "
+                f"others. {OTHER_STRATA}"
             )
         warn(*(later := fresh).warnings)
-    _warn_of_emptied(design, later, cells, recut)
+    warn(*(cautions := [*cautions, *_emptied(design, later, cells, recut)]))
     facts = _moves(design, later) + [
         ("Rotation", f"{percent(rotate)} of each take-some stratum's sample")
     ] * bool(rotate)
@@ -78,7 +80,10 @@ def updated(
         design.recipe.builder if design.recipe else later.recipe.builder if later.recipe else ""
     )
     later = replace(
-        later, recipe=Recipe.of(builder, options, source, design.id), changes=tuple(facts)
+        later,
+        recipe=Recipe.of(builder, options, source, design.id),
+        changes=tuple(facts),
+        warnings=(*later.warnings, *cautions),
     )
     return _turned(design, later, source, rotate, recut)
 
@@ -98,7 +103,8 @@ def _check(design: Design, rotate: float, recut: bool) -> None:
     if isinstance(design, PPSDesign) and design.method != "pareto":
         if rotate:
             raise SurveyError(
-                'Of PPS samples, only those of method="pareto" can be rotated. Use that.'
+                'Of PPS samples, only those of method="pareto" can be rotated. Build the design '
+                "again with that."
             )
         warn(
             'Only method="pareto" keeps the units of the last PPS sample. This one is drawn afresh.'
@@ -118,53 +124,16 @@ def _lacking(wanted: Sequence[Label], known: Sequence[Label]) -> list[str]:
     return [quoted(x) for x, at in zip(wanted, positions(wanted, known), strict=True) if at < 0]
 
 
-def _warn_of_emptied(design: Design, later: Design, cells: Grouping | None, recut: bool) -> None:
-    old = labels.cells_of(design)
-    before, after = (each._strata for each in (design, later))
+def _emptied(design: Design, later: Design, cells: Grouping | None, recut: bool) -> list[str]:
+    old, before, after = labels.cells_of(design), design._strata, later._strata
     if old is not None and cells is not None and (gone := _lacking(old.labels, cells.labels)):
-        warn(f"No unit of the frame is left in {listing(gone)}.")
-    elif not recut and before.labels == after.labels:
-        emptied = np.flatnonzero((before.sizes > 0) & (after.sizes == 0))
-        if emptied.size:
-            warn(f"No unit is left in stratum {listing(quoted(after.labels[h]) for h in emptied)}.")
-
-
-class _Ids(NamedTuple):
-    certain: Bools
-    marks: Bools
-    zeros: bool
-
-
-def _ids(part: Part, id: str, certain: Words, marks: Ints) -> _Ids:
-    hashes = id_hashes(part, id)
-    found = np.isin(certain, unit_codes(part, id)) if len(certain) else np.zeros(0, bool)
-    return _Ids(found, np.isin(marks, hashes[hashes <= marks.max(initial=0)]), has_zeros(part, id))
-
-
-def _surviving(design: Design, source: Source) -> list[Label]:
-    """The certain units that the frame still has. Ids that are not last year's get a warning."""
-    if design.id is None:
+        return [f"No unit of the frame is left in {listing(gone)}."]
+    if recut or before.labels != after.labels:
         return []
-    units, recipe = design._strata.rule.named_units, design.recipe
-    marks = np.zeros(0, np.int64) if recipe is None or recipe.marks is None else recipe.marks
-    task = partial(_ids, id=design.id, certain=id_codes(units), marks=marks)
-    certain, known, zeros = (
-        np.any(each, axis=0) for each in zip(*source.map(task, [design.id]), strict=True)
-    )
-    effect = "A unit with another id is a new one to the draw, so the samples will overlap less."
-    if recipe is not None and recipe.zeros and not zeros:
-        warn(
-            f"Some ids of the last frame began with 0, and none does now. {effect} "
-            f"Read {quoted(design.id)} as text."
-        )
-    elif len(marks) and known.mean() < 0.4:
-        warn(
-            f"Of {len(marks)} ids of the last frame, this one has {known.sum()}. {effect} "
-            f"Check the form of {quoted(design.id)}."
-        )
-    if gone := [unit for unit, is_there in zip(units, certain, strict=True) if not is_there]:
-        warn(f"The certain unit {listing(map(quoted, gone))} is no longer in the frame.")
-    return [unit for unit, is_there in zip(units, certain, strict=True) if is_there]
+    names = [
+        quoted(after.labels[h]) for h in np.flatnonzero((before.sizes > 0) & (after.sizes == 0))
+    ]
+    return [f"No unit is left in stratum {listing(names)}."] * bool(names)
 
 
 def _turned(design: Design, later: Design, source: Source, rotate: float, recut: bool) -> Design:
@@ -177,11 +146,8 @@ def _turned(design: Design, later: Design, source: Source, rotate: float, recut:
     at = positions(later._rule.labels, design._rule.labels)
     ranges = [len(each.sizes) - len(each._rule.certain_strata) for each in (design, later)]
     if isinstance(design._rule, Grouping) or (not recut and ranges[0] == ranges[1]):
-        return replace(later, starts=np.append(design._rotated(rotate), 0.0)[at])
-    try:
-        return later.follow(design, source, rotate=rotate)
-    except SurveyError:  # The earlier rule cannot place the units of a new cell.
-        return replace(later, starts=np.append(design._rotated(rotate), 0.0)[at])
+        return later._after(design, at, ~np.isin(np.arange(len(design.sizes)), at), rotate)
+    return later.follow(design, source, rotate=rotate)
 
 
 def _cvs(design: Design) -> dict[str, float]:

@@ -61,7 +61,11 @@ def anew(
     if isinstance(design, GridDesign):
         own = {"strata": design.shape} | options
         return stratify_grid(source, *design.by, id=design.id, **own)
-    if isinstance(design, AllocatedDesign) and "strata" in options:
+    if (
+        isinstance(design, AllocatedDesign)
+        and design.recipe
+        and design.recipe.builder == "stratify"
+    ):
         return stratify(source, design._rule.reads.numbers[0], id=design.id, **options)
     if not isinstance(design, BoundaryDesign | DomainDesign):
         return None
@@ -150,6 +154,8 @@ def _cut(
         )
     if forced:  # A complete stratum that is dropped does not pass that on to the one below.
         options["take_all"] = forced - min(emptied)
+        if min(emptied):
+            warn(f"With that stratum, take_all= goes from {forced} to {forced - min(emptied)}.")
         if min(emptied) < max(emptied):
             warn(
                 f"take_all={forced - min(emptied)} holds in every domain, so a lower stratum is "

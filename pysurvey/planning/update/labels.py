@@ -61,7 +61,7 @@ def by_label(design: Design, options: Options) -> Options:
 
 
 def present(
-    design: Design, cells: Grouping | None, source: Source, options: Options, given: Collection[str]
+    design: Design, cells: Grouping | None, options: Options, given: Collection[str]
 ) -> Options:
     """The design's own options, less what they say of labels that are not among these `cells`."""
     found, own = dict(options), options.keys() - set(given)
@@ -71,13 +71,26 @@ def present(
             found[name] = _without(options[name], _keys(options[name]) - known)
         if "take_all" in own and "rate" in _by_cell(design) and is_list(options["take_all"]):
             found["take_all"] = [x for x in options["take_all"] if joined_key(x) in known]
-    limits = [x for x in own & {"domain_cv", "domain_margin"} if isinstance(options[x], Mapping)]
-    if limits and isinstance(design, AllocatedDesign):
-        domains = domains_of(source, options.get("domains", ()))
-        known = {*design.study, *(name for each in domains for name in _names(each))}
-        for name in limits:
-            found[name] = _without(options[name], _keys(options[name]) - known) or None
     return found
+
+
+def without_lost_limits(
+    design: Design, source: Source, options: Options, given: Collection[str]
+) -> tuple[list[str], Options]:
+    """A caution for each limit on a domain that is gone, and the options that are left."""
+    limits = [x for x in ("domain_cv", "domain_margin") if x not in given and _keys(options.get(x))]
+    if not (limits and isinstance(design, AllocatedDesign)):
+        return [], options
+    domains, cautions = domains_of(source, options.get("domains", ())), []
+    known = {*design.study, *(name for each in domains for name in _names(each))}
+    for name in limits:
+        if gone := _keys(options[name]) - known:
+            options = options | {name: _without(options[name], gone) or None}
+            cautions.append(
+                f"The limit on {listing(map(quoted, sorted(gone)))} is dropped, since no unit has "
+                f"that label now. If the domain has a new name, give {name}= again with that."
+            )
+    return cautions, options
 
 
 def _names(cells: Grouping) -> set[str]:

@@ -215,8 +215,9 @@ LIMITS = {
 )
 def test_a_region_that_is_gone_is_named_and_its_options_are_let_go(build):
     rest = NEW[NEW["region"] != "North"]
-    with pytest.warns(ps.SurveyWarning, match='left in "North"'):
+    with pytest.warns(ps.SurveyWarning, match='(left in|limit on) "North"'):
         later = build(OLD).update(rest, rotate=0.2)
+    assert 'No unit of the frame is left in "North".' in later.warnings
     assert "not known" not in dict(later.changes).get("New cuts", "")
     assert set(later.draw(rest, rng=1)["region"]) == set(rest["region"])
     with warnings.catch_warnings():
@@ -227,10 +228,11 @@ def test_a_region_that_is_gone_is_named_and_its_options_are_let_go(build):
 def test_a_complete_stratum_that_empties_does_not_make_a_census_of_the_next():
     design = ps.stratify(OLD, "turnover", strata=3, cv=0.05, take_all=1, costs=[1, 2, 3], id="id")
     rest = NEW[NEW["turnover"] < design.boundaries[-1]]
-    with pytest.warns(ps.SurveyWarning, match='left in stratum "3"'):
+    with pytest.warns(ps.SurveyWarning, match='left in stratum "3"|from 1 to 0'):
         later = design.update(rest)
     plain = ps.stratify(rest, "turnover", boundaries=design.boundaries[:1], cv=0.05, costs=[1, 2])
     assert later.n == plain.n == later.update(rest).n
+    assert len(later.update(NEW, recut=True).sizes) == 2
 
 
 @pytest.mark.parametrize(
@@ -321,8 +323,8 @@ def test_the_commands(tmp_path):
         (lambda: BUILDERS["rule"](OLD), {"rotat": 0.2}, 'Did you mean "rotate"'),
         (lambda: BUILDERS["rule"](OLD), {"by": "sales"}, "fresh.follow"),
         (lambda: BUILDERS["rule"](OLD), {"study": "sales"}, "give the result to allocate"),
-        (lambda: BUILDERS["labels"](OLD), {"certain": ["F00500"]}, "no option"),
-        (lambda: BUILDERS["labels"](OLD), {"recut": True}, "these were given"),
+        (lambda: BUILDERS["labels"](OLD), {"certain": ["F00500"]}, "none for certain units"),
+        (lambda: BUILDERS["labels"](OLD), {"recut": True}, "were given to its builder"),
         (lambda: ps.pps(OLD, "turnover", n=9, id="id"), {"rotate": 0.2}, '"pareto" can be rotated'),
         (lambda: ps.two_way(OLD, "region", "industry", n=200, id="id"), {}, "has no update"),
         (
@@ -337,3 +339,43 @@ def test_the_commands(tmp_path):
 def test_bad_input(build, options, message):
     with pytest.raises(ps.SurveyError, match=message):
         build().update(NEW, **options)
+
+
+@pytest.mark.parametrize("kind", ["labels", "domains", "plan"])
+@pytest.mark.filterwarnings("ignore:No unit of the frame is left")
+def test_a_renamed_region_keeps_its_panel(kind):
+    first = (
+        BUILDERS[kind](OLD)
+        if kind == "domains"
+        else ps.allocate(OLD, "region", per_stratum=20, id="id")
+    )
+    first = (
+        ps.plan(OLD, "turnover", within="region", strata=2, n=150, id="id")
+        if kind == "plan"
+        else first
+    )
+    design = carried(first, [OLD] * 4, 0.25)[-1]
+    renamed = OLD.assign(region=OLD["region"].replace("North", "Arctic"))
+    later = design.update(renamed, recut=kind != "labels")
+    assert later.draw(renamed, rng=1)["id"].equals(design.draw(OLD, rng=1)["id"])
+    fresh = ps.stratify(renamed, "turnover", strata=2, n=99, id="id").follow(design, renamed)
+    assert set(fresh.starts) <= set(design.starts)
+
+
+def test_a_limit_on_a_renamed_domain_is_not_dropped_in_silence():
+    design = ps.allocate(
+        OLD, "industry", "sales", cv=0.2, domains="region", domain_cv={"North": 0.1}, id="id"
+    )
+    renamed = OLD.assign(region=OLD["region"].replace("North", "Arctic"))
+    with pytest.warns(ps.SurveyWarning, match='limit on "North" is dropped'):
+        assert design.update(renamed).n < design.n
+    assert design.update(renamed, domain_cv={"Arctic": 0.1}).n == design.n
+
+
+def test_certain_units_outlast_lost_zeros_and_join_an_allocation():
+    frame = OLD.assign(id=OLD["id"].str[1:])
+    design = ps.stratify(frame, "turnover", strata=2, n=50, certain=["00025"], id="id")
+    with pytest.warns(ps.SurveyWarning, match='began with 0|"00025" is taken to be "25"'):
+        assert design.update(frame.assign(id=frame["id"].astype(int))).certain == (25,)
+    later = ps.allocate(frame, design, "sales", n=60).update(frame, certain=["00007", "00008"])
+    assert later.inclusion_probabilities(frame[6:8]).tolist() == [1, 1]
