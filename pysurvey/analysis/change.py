@@ -30,7 +30,7 @@ class Overlap:
         self.works = first, second
         for work in self.works:
             base = work.base
-            if not base.has_independent_strata or len(base.stages[0].group) < len(base.weights):
+            if not base.has_independent_strata or base.has_clusters:
                 raise SurveyError(
                     "The error of a change is known for stratified and PPS samples of single "
                     "units, and not for clusters or two-way designs. Estimate each wave by itself."

@@ -172,12 +172,30 @@ class Fieldwork:
         who = "None of the units that were taken with certainty responded"
         if silent and base.has_independent_strata:
             who = f"Nobody responded in stratum {listing(quoted(base.labels[h]) for h in silent)}"
+        elif base.has_clusters and (lost := self._lost_clusters()):
+            who = f"No answer came from {lost}"
         elif base.is_random.all() or responded[~base.is_random].any():
             return []
         return [
             f"{who}, so other units stand for them. If they are the largest, totals are far too "
             "low, and the intervals do not show it. Follow them up, or calibrate to the size."
         ]
+
+    @property
+    def _is_heard(self) -> Bools:
+        """For each unit of the first stage, whether it has an answer."""
+        return np.bincount(self.base.stages[0].unit, self.responded) > 0
+
+    def _lost_clusters(self) -> str:
+        """Those that no cluster of their own kind can stand for, in words."""
+        first, is_heard = self.base.stages[0], self._is_heard
+        is_chance = first.unsampled > 0
+        if lost := int((~is_chance & ~is_heard).sum()):
+            return f"{lost:,} of the clusters that were taken with certainty"
+        drawn, heard = (np.bincount(first.group, x) for x in (is_chance, is_chance & is_heard))
+        silent = np.flatnonzero((drawn > 0) & (heard == 0)).tolist()
+        names = [quoted(self.base.labels[h]) for h in silent]
+        return f"the clusters that chance selected in stratum {listing(names)}" * bool(names)
 
     def adjusted(self) -> "Fieldwork":
         """Ready to be calibrated or to estimate: reweighted within strata, if not otherwise."""
@@ -230,6 +248,8 @@ class Fieldwork:
         )
         if matched != drawn or matched != responded:
             answers += f": {matched:,} matched by id, of which {matched - responded:,} were blank"
+        if self.base.has_clusters and (silent := int((~self._is_heard).sum())):
+            answers += f"; none in {silent:,} of {len(self._is_heard):,} clusters"
         steps = "; ".join(each.step for each in self.history[1:]) or "The design's own"
         pending = ", not yet adjusted for non-response" * self.is_unadjusted
         return [("Sample", self.about), ("Answers", answers), ("Weights", steps + pending)]

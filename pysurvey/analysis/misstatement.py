@@ -52,7 +52,7 @@ class Evaluation:
     @property
     def is_acceptable(self) -> bool:
         """Whether both bounds are within the materiality."""
-        return max(self.upper, -self.lower) <= self.materiality * (1 + 1e-12)
+        return not self._beyond(self.upper, self.lower)
 
     @property
     def conclusion(self) -> str:
@@ -62,16 +62,22 @@ class Evaluation:
             return (
                 f"With {sure} confidence, neither overstatement nor understatement exceeds {limit}."
             )
-        side = "overstatement" if self.upper >= -self.lower else "understatement"
+        errors = self.items["misstatement"]
+        if found := self._beyond(errors.clip(lower=0).sum(), errors.clip(upper=0).sum()):
+            return f"The errors that were found are already {found} above {limit}."
         if abs(self.projected) > self.materiality:
             return (
                 f"The projected misstatement exceeds {limit}. "
                 "The ledger is likely to be materially misstated."
             )
         return (
-            f"The sample does not rule out an {side} above {limit}. "
+            f"The sample does not rule out {self._beyond(self.upper, self.lower)} above {limit}. "
             "Examine more items, or correct the ledger."
         )
+
+    def _beyond(self, over: float, under: float) -> str:
+        sides = {"an overstatement": over, "an understatement": -under}
+        return " and ".join(x for x, size in sides.items() if size > self.materiality * (1 + 1e-12))
 
     def to_dict(self) -> dict[str, Any]:
         """The figures, the errors and the steps as plain values, as ``--json`` prints them.
@@ -79,7 +85,8 @@ class Evaluation:
         Examples
         --------
         >>> design = ps.audit(firms, "turnover", materiality="5%")
-        >>> design.evaluate(design.draw(firms, rng=1), "turnover").to_dict()["is_acceptable"]
+        >>> sample = design.draw(firms, rng=1).eval("audited = turnover")
+        >>> design.evaluate(sample, "audited").to_dict()["is_acceptable"]
         True
         """
         names = (
@@ -107,7 +114,8 @@ class Evaluation:
         Examples
         --------
         >>> design = ps.audit(firms, "turnover", materiality="5%")
-        >>> design.evaluate(design.draw(firms, rng=1), "turnover").report("paper.html")
+        >>> sample = design.draw(firms, rng=1).eval("audited = turnover")
+        >>> design.evaluate(sample, "audited").report("paper.html")
         """
         self._write(path, (), "")
 

@@ -1,5 +1,6 @@
 """``pysurvey audit``"""
 
+import re
 from typing import Annotated
 
 import pysurvey as ps
@@ -28,7 +29,14 @@ def audit(
     """
     outputs.check(file)
     frame = open_frame(file, reading, id)
-    design = ps.audit(
-        frame, by, materiality=materiality, **given(expected=expected, level=level, id=id)
-    )
+    options = given(materiality=materiality, expected=expected, level=level)
+    if reading.decimal == ",":
+        options = {name: _with_point(typed) for name, typed in options.items()}
+    design = ps.audit(frame, by, id=id, **options)
     outputs.deliver(design, frame)
+
+
+def _with_point(typed: str) -> str:
+    """50.000,25 as 50000.25. A point that makes no group of thousands stays."""
+    is_grouped = re.search(r"(?<![\d.,])[1-9]\d{0,2}(\.\d{3})+(?![\d.%])", typed)
+    return (typed.replace(".", "") if is_grouped else typed).replace(",", ".")

@@ -35,7 +35,7 @@ class Sizes:
 def two_stage(
     file: File,
     *,
-    cluster: Annotated[str, option("The column of clusters.", "COLUMN")],
+    cluster: Annotated[list[str], option("The column of clusters, or a,b to cross.", "COLUMN")],
     within: Annotated[Texts, option("The columns of strata: a,b, or repeat.", "COLUMN")] = None,
     units: Annotated[
         Text, option("FILE has a row for each cluster, and its units here.", "COLUMN")
@@ -60,4 +60,5 @@ def two_stage(
     options = given(
         within=column_names(within, frame.columns), units=units, method=method, by=by, id=id
     )
-    outputs.deliver(ps.two_stage(frame, cluster, **options, **sizes.options()), frame)
+    columns = column_names(cluster, frame.columns) or []
+    outputs.deliver(ps.two_stage(frame, columns, **options, **sizes.options()), frame)

@@ -10,9 +10,10 @@ from pysurvey.analysis.misstatement import Evaluation, steps_of, titled
 from pysurvey.arrays import Floats
 from pysurvey.designs import samples
 from pysurvey.designs.base import ComposedDesign
-from pysurvey.designs.selection.monetary import IN_FULL, SEED, ZERO, MonetaryUnits
+from pysurvey.designs.selection import seals
+from pysurvey.designs.selection.monetary import IN_FULL, ROW, SEED, ZERO, MonetaryUnits
 from pysurvey.errors import SurveyError, listing, plural, quoted, warn
-from pysurvey.frames.columns import Part, has_column, numbers
+from pysurvey.frames.columns import Part, find_column, has_column, numbers
 from pysurvey.frames.labels import Label, plain, text
 from pysurvey.frames.output import FilePath, check_outputs
 from pysurvey.frames.source import FrameLike, Source
@@ -83,11 +84,18 @@ class AuditDesign(ComposedDesign):
         Examples
         --------
         >>> design = ps.audit(firms, "turnover", materiality="2%", id="id")
-        >>> result = design.evaluate(design.draw(firms, rng=1), "turnover")
+        >>> sample = design.draw(firms, rng=1).eval("audited = turnover")
+        >>> result = design.evaluate(sample, "audited")
         >>> round(result.upper / design.interval, 3), result.is_acceptable
         (2.996, True)
         """
         rows = self._rows(sample, "An evaluation")
+        if len(rows) != self.n:
+            raise SurveyError(
+                f"{samples.FOREIGN}: it has {plural(len(rows), 'row')}, and the design draws "
+                f"{self.n:,}. Give every drawn item once, and no row of totals."
+            )
+        seed, cautions = self._sealed(rows)
         name, is_full = samples.study_column(rows, audited), self._checked(rows).strata == IN_FULL
         items, values = self._items(rows), numbers(Part(rows), name, allow_missing=True)
         if (lacking := np.isnan(values)).any():
@@ -102,7 +110,13 @@ class AuditDesign(ComposedDesign):
         items = items.assign(
             audited=values, misstatement=errors, tainting=taintings, projected=projected
         )
-        steps, cautions = steps_of(items, self.interval, self.level), self._zero_cautions()
+        steps = steps_of(items, self.interval, self.level)
+        cautions += self._zero_cautions()
+        if name == find_column(rows.columns, self.by):
+            cautions.append(
+                f"{quoted(name)} holds the book values, so no error can be found. "
+                "Name the column of audited values."
+            )
         if (wide := np.abs(taintings) > 1).any():
             cautions.append(
                 f"Item {listing(map(quoted, items['item'][wide]))} is wrong by more than its book "
@@ -110,11 +124,6 @@ class AuditDesign(ComposedDesign):
             )
         warn(*cautions)
         upper, lower = steps.groupby("side")["amount"].sum().tolist()
-        seed = (
-            text(Part(rows).column(SEED).iloc[0])
-            if has_column(rows.columns, SEED)
-            else "not in the sample"
-        )
         return Evaluation(
             projected=float(projected.sum()),
             upper=upper,
@@ -129,18 +138,37 @@ class AuditDesign(ComposedDesign):
             _file=rows.attrs.get("file"),
         )
 
-    def _items(self, rows: pd.DataFrame) -> pd.DataFrame:
+    def _sealed(self, rows: pd.DataFrame) -> tuple[str, list[str]]:
+        """Refuse items that were edited. Give the seed, and any caution."""
+        part, id = samples.frame_columns(rows), self.id or ROW
+        seed = text(part.column(SEED).iloc[0]) if has_column(rows.columns, SEED) else ""
+        if not all(has_column(rows.columns, name) for name in (id, seals.CHECK)):
+            return seed or "not in the sample", [
+                f"Without the columns {quoted(id)} and {quoted(seals.CHECK)}, nothing shows that "
+                "these are the items and book values that were drawn. Keep the sample's columns."
+            ]
+        stated = [text(each).strip().lower() for each in part.column(seals.CHECK)]
+        own = seals.of_items(part.column(id), numbers(part, self.by))
+        if edited := [i for i, each in enumerate(own) if not stated[i].startswith(each)]:
+            raise SurveyError(
+                f"Item {listing(map(quoted, self._names(rows.iloc[edited])))} is not as it was "
+                f"drawn: its id or its book value in {quoted(self.by)} has changed. Put that back, "
+                "and write corrections in the column of audited values."
+            )
+        return seed if stated == seals.with_seed(own, seed) else "not in the sample as drawn", []
+
+    def _names(self, rows: pd.DataFrame) -> list[Label]:
         part = samples.frame_columns(rows)
-        book = numbers(part, self.by)
-        names = (
-            [f"row {k}" for k in range(1, len(rows) + 1)]
-            if self.id is None
-            else map(plain, part.column(self.id))
-        )
+        if has_column(rows.columns, self.id or ROW):
+            return [plain(x) if self.id else f"row {text(x)}" for x in part.column(self.id or ROW)]
+        return [f"line {k} of the sample" for k in range(1, len(rows) + 1)]
+
+    def _items(self, rows: pd.DataFrame) -> pd.DataFrame:
+        book = numbers(samples.frame_columns(rows), self.by)
         kinds = pd.Index(self._strata.labels).take(self._strata.of_sample(rows))
         return pd.DataFrame(
             {
-                "item": list(names),
+                "item": self._names(rows),
                 "selected": kinds,
                 "balance": np.where(book < 0, "credit", "debit"),
                 "book": book,

@@ -10,9 +10,10 @@ from pysurvey.designs.base import ComposedDesign
 from pysurvey.designs.selection.keys import Rng, Seed
 from pysurvey.designs.selection.two_stage import PURPOSE, TwoStages
 from pysurvey.errors import SurveyError, plural, quoted
+from pysurvey.errors import listing as listed
 from pysurvey.frames.labels import are_codes
 from pysurvey.frames.opening import as_source
-from pysurvey.frames.source import FrameLike
+from pysurvey.frames.source import FrameLike, Source
 from pysurvey.report.description import Facts
 from pysurvey.report.wording import percent, rounded
 
@@ -56,9 +57,10 @@ class TwoStageDesign(ComposedDesign):
     cost: float | None = None
 
     @property
-    def cluster(self) -> str:
-        """The column of clusters."""
-        return self.selection.cluster
+    def cluster(self) -> str | tuple[str, ...]:
+        """The column of clusters, or the columns that were crossed."""
+        columns = self.selection.clusters.columns
+        return columns[0] if len(columns) == 1 else columns
 
     @property
     def clusters(self) -> int:
@@ -88,8 +90,10 @@ class TwoStageDesign(ComposedDesign):
 
         Parameters
         ----------
-        frame, rng, start, reserve
+        frame, rng, start
             As for any design.
+        reserve
+            Two-stage samples have none.
         listing
             The units of the drawn clusters, with the column of clusters and any id. Give the seed
             that drew the clusters. The counts may differ from the frame's.
@@ -106,14 +110,18 @@ class TwoStageDesign(ComposedDesign):
         [10, 10, 10]
         """
         stages, seed = self.selection, Seed.from_options(rng, start)
-        if listing is not None and (stages.has_units or rng is None):
+        if reserve is not None or (start and self.method not in ("systematic", "pareto")):
             raise SurveyError(
-                "listing= is for a design on a frame of clusters, and needs the seed that drew "
-                "them. Give that with rng=, or leave the listing out."
+                'A two-stage sample has no reserves, and a start only with method="systematic" or '
+                '"pareto". Leave those out.'
             )
-        if stages.has_units or reserve is not None:
-            return super().draw(frame, rng=seed.value, start=start, reserve=reserve)
-        sample = stages.draw(self._strata, as_source(frame, codes=self._codes), seed)
+        if listing is not None and stages.has_units:
+            raise SurveyError("The frame of this design lists the units. Leave listing= out.")
+        if listing is not None and rng is None:
+            raise SurveyError("A listing needs the seed that drew the clusters. Give that again.")
+        if stages.has_units:
+            return super().draw(frame, rng=seed.value, start=start)
+        sample = stages.draw(self._strata, self._source(frame), seed)
         if listing is not None:
             source = as_source(listing, id=self.id, codes=self._codes)
             source.id_column(self.id)
@@ -123,7 +131,14 @@ class TwoStageDesign(ComposedDesign):
 
     @property
     def _codes(self) -> tuple[str, ...]:
-        return (self.cluster,) * are_codes(self.selection.labels)
+        return tuple(x for x, labels in self.selection.clusters.groups.items() if are_codes(labels))
+
+    def _source(self, frame: FrameLike, *, may_be_sample: bool = False) -> Source:
+        """A frame of clusters has no ids: those are of the units."""
+        id = self.id if self.selection.has_units or may_be_sample else None
+        return as_source(
+            frame, id=id, codes=self._strata.codes(in_sample=may_be_sample) + self._codes
+        )
 
     @property
     def _population(self) -> None:
@@ -133,22 +148,24 @@ class TwoStageDesign(ComposedDesign):
         stages, first = self.selection, self.selection.first
         by = quoted(self.by) if self.by else "their number of units"
         how = "with equal probabilities" if self.method == "equal" else f"by {by} ({self.method})"
+        how += ", with approximate probabilities" * (self.method == "pareto")
         certain = f", {first.certain.sum():,} of them with certainty" if first.certain.any() else ""
         each = plural(self.per_cluster, "unit") if self.per_cluster else percent(self.rate or 0)
         samples: Ints = stages._taken(stages.counts)
         about = " on average" if np.ptp(samples) or not stages.has_units else ""
-        clusters = f"{first.n:,} of {len(stages.labels):,} in {quoted(self.cluster)}"
+        columns = listed(map(quoted, stages.clusters.columns))
+        clusters = f"{first.n:,} of {len(stages.labels):,} in {columns}"
         size = f"n = {self.n:,}{about} of {self.sizes.sum():,} units"
         facts = [
             ("Target", self.target),
             ("Clusters", f"{clusters}, {how}{certain}"),
             ("Sample", f"{each} of each, or all of a smaller one: {size}"),
         ]
-        of = f"for {quoted(self.study)}" if self.study else "for the proportion"
-        for name, value, shown in (
-            ("CV", self.cv, percent),
-            ("Margin", self.margin, rounded),
-            ("Design effect", self.deff, rounded),
+        for name, value, shown, figure in (
+            ("CV", self.cv, percent, "total"),
+            ("Margin", self.margin, rounded, "mean"),
+            ("Design effect", self.deff, rounded, "mean"),
         ):
+            of = f"for the {figure} of {quoted(self.study)}" if self.study else "for the proportion"
             facts += [] if value is None else [(name, f"{shown(value)}, {of}")]
         return facts + ([] if self.cost is None else [("Expected cost", rounded(self.cost))])

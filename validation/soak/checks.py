@@ -83,7 +83,7 @@ def two_stage(request: Request, found: Any) -> None:
 
 def audit(request: Request, found: Any) -> None:
     design(request, found)
-    result = found.evaluate(found.draw(request.arguments[0], rng=1), "x")
+    result = found.evaluate(found.draw(request.arguments[0], rng=1).eval("y = x"), "y")
     require(result.is_acceptable, "a sample with no error does not meet the materiality")
 
 

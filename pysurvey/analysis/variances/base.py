@@ -67,6 +67,10 @@ class Drawn(ABC):
         groups = self.strata * self.has_independent_strata
         return (Stage(rows, groups, (1 - self.fractions) * self.is_random, np.ones(len(rows))),)
 
+    @property
+    def has_clusters(self) -> bool:
+        return len(self.stages[0].group) < len(self.weights)
+
     def linearised(self, y: Floats) -> Floats:
         """Each row's part in the error of the weighted total, to first order."""
         return self.weights * y
@@ -122,6 +126,13 @@ class _Reweighted(Drawn):
     @property
     def errs_low(self) -> bool:
         return self.whole.errs_low
+
+    def degrees_of_freedom(self, pieces: Pieces) -> Floats:
+        if not self.whole.has_clusters:
+            return super().degrees_of_freedom(pieces)
+        domain = np.full(len(self.answered), pieces.domains)
+        domain[self.answered] = pieces.domain[pieces.of_row]
+        return self.whole.degrees_of_freedom(self.whole.pieces(domain, pieces.domains + 1))[:-1]
 
     def variances(self, y: DomainVariables, conservative: bool) -> Variance:
         pieces, answered = y.pieces, self.answered

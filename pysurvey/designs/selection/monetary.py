@@ -9,6 +9,7 @@ from pysurvey.analysis.variances.base import Drawn
 from pysurvey.analysis.variances.pps import PPSSample, RandomRows
 from pysurvey.arrays import Floats, Ints
 from pysurvey.designs import samples
+from pysurvey.designs.selection import seals
 from pysurvey.designs.selection.base import Selection
 from pysurvey.designs.selection.keys import Seed
 from pysurvey.designs.strata.counted import Strata
@@ -25,6 +26,7 @@ from pysurvey.solvers.pps.systematic import Systematic
 PURPOSE = "An audit sample"
 IN_FULL, SAMPLED, ZERO = range(3)
 SEED = "selection_seed"  # A column of the sample, so that its working paper can state it.
+ROW = "ledger_row"  # Another, if the items have no id.
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -92,8 +94,19 @@ class MonetaryUnits(Selection):
             rows = rows[Systematic(np.abs(numbers(part, self.by))[rows], self.draws).draw(chance)]
         rows = np.union1d(rows, np.flatnonzero(places == IN_FULL))
         found = part.rows.iloc[rows]
-        found = samples.set_aside(found, SEED) if SEED in found else found
-        return strata.sample(found.assign(**{SEED: str(seed.value)}), places[rows], chances[rows])
+        id = strata.reads.id
+        items = pd.Series(rows + 1) if id is None else part.column(id).iloc[rows]
+        checks = seals.with_seed(
+            seals.of_items(items, numbers(part, self.by)[rows]), str(seed.value)
+        )
+        added = {
+            **({ROW: rows + 1} if id is None else {}),
+            SEED: str(seed.value),
+            seals.CHECK: checks,
+        }
+        for name in filter(found.__contains__, added):
+            found = samples.set_aside(found, name)
+        return strata.sample(found.assign(**added), places[rows], chances[rows])
 
     def inclusion(self, strata: Strata, rows: pd.DataFrame) -> Floats:
         return self._chances(samples.frame_columns(rows), strata.of(rows))

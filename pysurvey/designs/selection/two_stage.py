@@ -16,12 +16,13 @@ from pysurvey.designs.pps import PPSDesign
 from pysurvey.designs.selection.base import Selection
 from pysurvey.designs.selection.keys import Seed
 from pysurvey.designs.strata.counted import ORIGINAL, Strata
+from pysurvey.designs.strata.labels import Grouping
 from pysurvey.designs.strata.rule import Columns
 from pysurvey.errors import SurveyError, listing, plural, quoted, warn
 from pysurvey.frames.columns import Part, has_column, numbers, refuse_rows
 from pysurvey.frames.groups import group_moments
 from pysurvey.frames.identity import fingerprint, unit_codes
-from pysurvey.frames.labels import Label, factorize, lookup, positions
+from pysurvey.frames.labels import Label
 from pysurvey.frames.reads import Reads
 from pysurvey.frames.source import Source
 
@@ -42,7 +43,7 @@ def taken(counts: Ints, per_cluster: int | None, rate: float | None) -> Ints:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class TwoStages(Selection):
-    """Each cluster has a label in the column `cluster`, a stratum, a size measure and its units.
+    """Each of the `clusters` has a stratum, a size measure and its units.
 
     Unless the frame `has_units`, it lists the clusters, and the units come from a later listing.
     """
@@ -50,8 +51,7 @@ class TwoStages(Selection):
     kind = "two_stages"
     is_fixed = False
 
-    cluster: str
-    labels: tuple[Label, ...]
+    clusters: Grouping
     homes: Ints
     measures: Floats
     counts: Ints
@@ -62,7 +62,16 @@ class TwoStages(Selection):
 
     @property
     def reads(self) -> Reads:
-        return Reads(labels=(self.cluster,))
+        return self.clusters.reads
+
+    @property
+    def labels(self) -> tuple[Label, ...]:
+        return self.clusters.labels
+
+    def _place(self, rows: pd.DataFrame) -> Ints:
+        return self.clusters.place(
+            samples.frame_columns(samples.respelt(rows, self.clusters.groups))
+        )
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -103,18 +112,32 @@ class TwoStages(Selection):
         return self.first.draw(self.table, rng=seed.value, start=seed.start)["cluster"].to_numpy()
 
     def from_listing(self, strata: Strata, part: Part, seed: Seed) -> pd.DataFrame:
-        (codes, found), chosen = factorize(part, self.cluster), self.chosen(seed)
-        at = positions(found, self.labels)[codes]
-        refuse_rows(
-            part, self.cluster, at < 0, "no cluster of the design", "Spell it as the frame does."
-        )
+        part = Part(samples.respelt(part.rows, self.clusters.groups))
+        at, chosen = self.clusters.place(part), self.chosen(seed)
         if lacking := [self.labels[i] for i in np.setdiff1d(chosen, at)]:
             raise SurveyError(
                 f"The listing lacks the drawn cluster {listing(map(quoted, lacking))}. List its "
                 "units, and use the seed with which the clusters were drawn. If it has none, list "
-                "one row for it, and leave that out of the estimates with where=."
+                "one row for it, as a unit that is out of scope."
             )
-        return self.units(strata, part, at, chosen, seed)
+        self._compare(np.bincount(at, minlength=len(self.labels))[chosen], chosen)
+        lacking_columns = {
+            name: pd.Index(labels).take(self.homes[at])
+            for name, labels in strata.rule.groups.items()
+            if not has_column(part.rows.columns, name)
+        }
+        return self.units(strata, Part(part.rows.assign(**lacking_columns)), at, chosen, seed)
+
+    def _compare(self, listed: Ints, chosen: Ints) -> None:
+        counts, weights = self.counts[chosen], 1 / self.chances[chosen]
+        apart = np.abs(np.log(listed / counts)) * (np.abs(listed - counts) >= 10)
+        if apart.max() > np.log(3) or not 2 / 3 < (listed @ weights) / (counts @ weights) < 1.5:
+            i = apart.argmax()
+            warn(
+                f"The listing has {listed.sum():,} units in the drawn clusters, and the frame "
+                f"{counts.sum():,}; {quoted(self.labels[chosen[i]])} has {listed[i]:,} and not "
+                f"{counts[i]:,}. The weights follow the listing. Check that it has each unit once."
+            )
 
     def units(self, strata: Strata, part: Part, at: Ints, chosen: Ints, seed: Seed) -> pd.DataFrame:
         """In each chosen cluster, the rows with the smallest keys."""
@@ -137,7 +160,7 @@ class TwoStages(Selection):
         return strata.sample(found, self.homes[own], self.chances[own] * sample[own] / counts[own])
 
     def _of_frame(self, strata: Strata, part: Part) -> Ints:
-        at = lookup(part, self.cluster, self.labels)
+        at = self.clusters.place(part)
         counts = np.bincount(at, minlength=len(self.labels))
         expected = self.counts if self.has_units else np.ones(len(counts), np.int64)
         if (wrong := np.flatnonzero(counts != expected)).size:
@@ -154,8 +177,7 @@ class TwoStages(Selection):
 
     def _of_rows(self, rows: pd.DataFrame) -> tuple[Ints, Ints]:
         """The cluster of each row, and its number of units: as listed, if they came later."""
-        part = samples.frame_columns(samples.respelt(rows, {self.cluster: self.labels}))
-        at = lookup(part, self.cluster, self.labels)
+        part, at = Part(rows), self._place(rows)
         if self.has_units:
             return at, self.counts[at]
         if not has_column(rows.columns, UNITS):
@@ -176,7 +198,7 @@ class TwoStages(Selection):
 
     def inclusion(self, strata: Strata, rows: pd.DataFrame) -> Floats:
         if not (self.has_units or has_column(rows.columns, UNITS)):
-            return self.chances[lookup(Part(rows), self.cluster, self.labels)]
+            return self.chances[self._place(rows)]
         at, counts = self._of_rows(rows)
         return self.chances[at] * self._taken(counts) / counts
 

@@ -143,8 +143,9 @@ class Strata:
             self.check_fingerprint(self.reads.fingerprint(frame))
 
     def plot_cautions(self, frame: Part) -> tuple[str, ...]:
-        found = identity.fingerprint([self.reads.digest(frame)])
-        if self.fingerprint in (None, found):
+        if self.fingerprint is None:
+            return ()
+        if (found := identity.fingerprint([self.reads.digest(frame)])) == self.fingerprint:
             return ()
         return (
             f"The points in the plots and the savings are of a frame with the fingerprint "

@@ -1,6 +1,7 @@
 """`audit`: the smallest monetary-unit sample that can show a ledger to be sound."""
 
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -121,5 +122,22 @@ def audit(
 
 
 def _amount(name: str, given: object, gross: float) -> float:
-    value = real(name, as_number(name, given), 0)
+    value = real(name, as_number(name, _plainly(name, given)), 0)
+    if 1 <= value <= min(100, gross / 1000) and "%" not in str(given):
+        warn(f'{name}={value:g} is taken as an amount. For a share, write "{value:g}%".')
     return value * gross if value < 1 or (isinstance(given, str) and "%" in given) else value
+
+
+def _plainly(name: str, given: object) -> object:
+    """An amount may be typed with a currency sign, and with its thousands in groups."""
+    if not isinstance(given, str):
+        return given
+    typed = re.sub(r"[$€£¥\s']", "", given)
+    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?", typed):
+        return typed.replace(",", "")
+    if "," in typed or re.fullmatch(r"[1-9]\d{0,2}(\.\d{3})+", typed):
+        raise SurveyError(
+            f"{name}={quoted(given)} can be read in two ways. Write an amount like 50000 or "
+            '50000.25, and a share like "2.5%".'
+        )
+    return typed

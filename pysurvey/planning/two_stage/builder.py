@@ -10,6 +10,7 @@ import numpy as np
 
 from pysurvey.arrays import Ints
 from pysurvey.designs.selection.two_stage import PURPOSE, TwoStages, cluster_table, taken
+from pysurvey.designs.strata.labels import Grouping
 from pysurvey.designs.two_stage import TwoStageDesign
 from pysurvey.errors import SurveyError, SurveyWarning, listing, quoted, warn
 from pysurvey.frames.columns import Part, numbers
@@ -32,7 +33,7 @@ Method = Literal["sampford", "splitting", "systematic", "pareto", "equal"]
 
 def two_stage(
     frame: FrameLike,
-    cluster: str,
+    cluster: Names,
     *,
     clusters: PerLabel[Whole] | None = None,
     per_cluster: Whole | None = None,
@@ -58,7 +59,8 @@ def two_stage(
     Parameters
     ----------
     frame, cluster
-        The units, and their column of clusters; or with `units`, one row for each cluster.
+        The units, and their column of clusters, or several to cross;
+        or with `units`, one row for each cluster.
     clusters
         How many to draw: in all strata together, or as a mapping for each.
     per_cluster, rate
@@ -95,9 +97,11 @@ def two_stage(
         raise SurveyError('by= is a size, and method="equal" uses none. Leave one out.')
     source = as_source(frame, id=None if units else id)
     part, rule = source.whole(PURPOSE), grouping(source, "within", within)
-    cluster, id = source.name(cluster), id if units else source.id_column(id)
+    groups, id = grouping(source, "cluster", cluster), id if units else source.id_column(id)
+    if not isinstance(groups, Grouping):
+        raise SurveyError("cluster= names no column. Name that of the clusters.")
     found = Clusters.of(
-        part, cluster, (rule.place(part), rule.labels), by and source.name(by), units
+        part, groups, (rule.place(part), rule.labels), by and source.name(by), units
     )
     found = replace(found, measures=np.ones(len(found.labels))) if method == "equal" else found
     y = _variable(part, found, study, icc, proportion, has_units=units is None)
@@ -117,8 +121,7 @@ def two_stage(
                 id="cluster",
             )
         return TwoStages(
-            cluster=cluster,
-            labels=found.labels,
+            clusters=groups,
             homes=found.homes,
             measures=found.measures,
             counts=found.counts,
@@ -132,13 +135,14 @@ def two_stage(
         selection = stages(found.shared(clusters), size)
         target = f"{selection.first.n:,} clusters"
     else:
-        if y is None or prices is None:
+        if y is None or not (prices or size):
             raise SurveyError(
-                "A cv= or a margin= needs costs=(cluster, unit), and study= or icc=. Give those."
+                "A cv= or a margin= needs study= or icc=, and it needs costs= of a cluster and of "
+                "a unit, or per_cluster=. Give those."
             )
         own, limit, target = _limit(found, y, limits, has_study=study is not None)
         best = sizing.cheapest(
-            found, own, limit, prices, [size] if size else sizing.candidates(found)
+            found, own, limit, prices or (1, 0), [size] if size else sizing.candidates(found)
         )
         if best is None:
             raise SurveyError(
@@ -147,7 +151,10 @@ def two_stage(
             )
         count, size = best
         selection = stages(found.shared(count), size)
-        while _variance(found, own, selection) > limit and count < len(found.labels):
+        while count < len(found.labels) and (
+            _variance(found, own, selection) > limit
+            or not found.is_sound(selection.first.allocation)
+        ):
             selection = stages(found.shared(count := count + 1), size)
     design = TwoStageDesign(
         method=method,
@@ -172,7 +179,7 @@ def _check(
     if sum(each is not None for each in (clusters, limits.cv, limits.margin)) != 1:
         raise SurveyError("Give exactly one of clusters=, cv= and margin=.")
     if rate is not None and (limits or per_cluster is not None):
-        raise SurveyError("rate= goes with clusters=, in place of per_cluster=. Leave one out.")
+        raise SurveyError("rate= goes with clusters= alone. Leave it out, or give only those two.")
     if not limits and per_cluster is None and rate is None:
         raise SurveyError("Say how many units to draw in each cluster, with per_cluster= or rate=.")
     if costs is not None and not (isinstance(costs, Sequence | np.ndarray) and len(costs) == 2):
@@ -257,7 +264,8 @@ def _cautions(found: Clusters, stages: TwoStages, y: Variable | None) -> tuple[s
     if lonely := [found.strata[h] for h in np.flatnonzero(first.allocation - first.certain == 1)]:
         cautions.append(
             f"Only one cluster is left to chance in stratum {listing(map(quoted, lonely))}, so the "
-            "variance cannot be estimated without bias. Draw more if you need a standard error."
+            f"variance cannot be estimated without bias. Draw {found.fewest:,} or more in all, "
+            "other numbers by stratum, or collapse strata in the survey."
         )
     if (first.largest_phi or 0) > 1 + 1e-12:
         cautions.append(

@@ -1,20 +1,25 @@
 """The clusters of a frame, and how many each stratum gives."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice, product
 
 import numpy as np
 import pandas as pd
 
 from pysurvey.arrays import Floats, Ints
 from pysurvey.designs.selection.pps_strata import rows_by_stratum
+from pysurvey.designs.strata.labels import Grouping
 from pysurvey.errors import SurveyError, plural, quoted
 from pysurvey.frames.columns import Part, numbers, refuse_rows
-from pysurvey.frames.labels import Label, encode, is_list, per_label
+from pysurvey.frames.labels import Label, is_list, per_label
 from pysurvey.options import whole
 from pysurvey.solvers.allocation.box import Box
 from pysurvey.solvers.allocation.quota import Quota
 from pysurvey.solvers.pps.scheme import certain_count
+
+_NEAREST, _FARTHEST = 4, 60
 
 
 @dataclass(frozen=True)
@@ -32,25 +37,31 @@ class Clusters:
     def of(
         cls,
         part: Part,
-        cluster: str,
+        cluster: Grouping,
         strata: tuple[Ints, tuple[Label, ...]],
         by: str | None,
         units: str | None,
     ) -> "Clusters":
-        (at, labels), (places, names) = encode(part, cluster), strata
+        at, labels, (places, names) = cluster.place(part), cluster.labels, strata
         first = np.unique(at, return_index=True)[1]
         if (crossing := np.flatnonzero(places != places[first][at])).size:
             row = int(crossing[0])
             one, other = (quoted(names[places[i]]) for i in (first[at[row]], row))
             raise SurveyError(
                 f"The cluster {quoted(labels[at[row]])} lies in stratum {one} and in stratum "
-                f"{other} ({part.row_name(row)}). Correct that, or give each cluster a label of "
-                "its own."
+                f"{other} ({part.row_name(row)}). Correct that. If clusters are numbered anew in "
+                "each stratum, name both columns as the cluster."
             )
         counts = np.bincount(at)
         if units is not None:
             way_out = "With units=, give one row for each cluster."
-            refuse_rows(part, cluster, pd.Series(at).duplicated().to_numpy(), "repeated", way_out)
+            refuse_rows(
+                part,
+                cluster.columns[-1],
+                pd.Series(at).duplicated().to_numpy(),
+                "repeated",
+                way_out,
+            )
             values = numbers(part, units)
             refuse_rows(
                 part,
@@ -80,10 +91,10 @@ class Clusters:
         """The clusters in each stratum."""
         return np.bincount(self.homes)
 
-    @property
+    @cached_property
     def fewest(self) -> int:
-        """Two from each stratum that has them, so that there is a standard error."""
-        return int(np.minimum(self.sizes, 2).sum())
+        """So that each stratum has a standard error, or is taken whole."""
+        return sum(next(self._sound(h, range(1, most + 1))) for h, most in enumerate(self.sizes))
 
     def shared(self, given: object) -> Ints:
         """A number for all strata together goes to them in proportion to their size measures."""
@@ -105,9 +116,41 @@ class Clusters:
                 f"together. Give from {len(self.sizes):,} to {len(self.labels):,}, or a number for "
                 "each by its label."
             )
-        least = np.minimum(self.sizes, 2 if count >= self.fewest else 1)
+        least = np.minimum(self.sizes, 2 if count >= np.minimum(self.sizes, 2).sum() else 1)
         box = Box(self.sizes, least, self.sizes, np.ones(len(least)))
-        return Quota(np.bincount(self.homes, self.measures).astype(np.float64), box).at(count)
+        counts = Quota(np.bincount(self.homes, self.measures).astype(np.float64), box).at(count)
+        return counts if self.is_sound(counts) or count < self.fewest else self._mended(counts)
+
+    def _is_sound(self, h: int, count: int) -> bool:
+        """One cluster by chance gives no standard error."""
+        return count - certain_count(self.measures[self._ascending[h]], count) != 1
+
+    def is_sound(self, counts: Ints) -> bool:
+        return all(self._is_sound(h, count) for h, count in enumerate(counts.tolist()))
+
+    def _sound(self, h: int, counts: range) -> Iterator[int]:
+        return (count for count in counts if self._is_sound(h, count))
+
+    def _mended(self, counts: Ints) -> Ints:
+        """The nearest sound numbers with the same sum, by a shortest path over the running sum."""
+        costs, steps = {0: 0.0}, []
+        for h, count in enumerate(counts.tolist()):
+            ways = range(count - 1, 0, -1), range(count, self.sizes[h] + 1)
+            moves = [k - count for way in ways for k in islice(self._sound(h, way), _NEAREST)]
+            found: dict[int, tuple[float, int]] = {}
+            for (excess, cost), move in product(costs.items(), moves):
+                new = cost + move**2 / count, move
+                if abs(excess + move) <= _FARTHEST:
+                    found[excess + move] = min(found.get(excess + move, new), new)
+            costs = {excess: cost for excess, (cost, _) in found.items()}
+            steps.append(found)
+        if 0 not in costs:
+            return counts
+        counts, excess = counts.copy(), 0
+        for h in reversed(range(len(counts))):
+            counts[h] += (move := steps[h][excess][1])
+            excess -= move
+        return counts
 
     @cached_property
     def _ascending(self) -> list[Ints]:

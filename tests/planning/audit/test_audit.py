@@ -15,7 +15,7 @@ SAMPLE = DESIGN.draw(LEDGER, rng=1)
 
 
 def test_with_no_errors_the_sample_just_meets_the_materiality():
-    result = DESIGN.evaluate(SAMPLE, "amount")
+    result = DESIGN.evaluate(SAMPLE.eval("true = amount"), "true")
     assert result.upper / DESIGN.interval == pytest.approx(-np.log(0.05))
     assert (result.projected, result.lower, result.is_acceptable) == (0, -result.upper, True)
     draws = (SAMPLE["stratum"] == "sampled").sum()
@@ -122,3 +122,54 @@ def test_bad_input():
         DESIGN.evaluate(SAMPLE[1:], "true")
     with pytest.warns(ps.SurveyWarning, match="wrong by more than its book value"):
         DESIGN.evaluate(SAMPLE.assign(true=-SAMPLE["amount"]), "true")
+    with pytest.warns(ps.SurveyWarning, match="holds the book values"):
+        DESIGN.evaluate(SAMPLE, "amount")
+
+
+@pytest.mark.parametrize("stratum", ["in full", "sampled"])
+def test_an_edited_item_is_refused_by_name(stratum):
+    is_it = SAMPLE.index == SAMPLE.index[SAMPLE["stratum"] == stratum][0]
+    name, amounts = SAMPLE["invoice"][is_it].item(), SAMPLE["amount"]
+    for edited in (amounts + 0.01, -amounts):
+        with pytest.raises(ps.SurveyError, match=f'Item "{name}" is not as it was drawn'):
+            DESIGN.evaluate(SAMPLE.assign(amount=amounts.mask(is_it, edited)), "true")
+    with pytest.raises(ps.SurveyError, match='Item "X" is not as it was drawn'):
+        DESIGN.evaluate(SAMPLE.assign(invoice=SAMPLE["invoice"].mask(is_it, "X")), "true")
+    with pytest.warns(ps.SurveyWarning, match="nothing shows that these are the items"):
+        DESIGN.evaluate(SAMPLE[["invoice", "amount", "true"]], "true")
+    assert "Seed: not in the" in repr(DESIGN.evaluate(SAMPLE.assign(selection_seed=2), "true"))
+
+
+def test_with_no_id_an_error_is_named_by_its_row_in_the_ledger():
+    design = ps.audit(LEDGER, "amount", materiality="1%")
+    sample = design.draw(LEDGER, rng=1)
+    rows = sample.index[sample["amount"] != sample["true"]] + 1
+    assert (
+        design.evaluate(sample[::-1], "true").errors["item"].tolist()
+        == [f"row {k}" for k in rows[::-1]]
+        != []
+    )
+
+
+def test_the_conclusion_names_both_sides_and_what_is_already_known():
+    two = SAMPLE.index[SAMPLE["stratum"] == "in full"][:2]
+    errors = pd.Series([9e4, -9e4], two).reindex(SAMPLE.index, fill_value=0)
+    result = DESIGN.evaluate(SAMPLE.assign(true=SAMPLE["amount"] - errors), "true")
+    assert "already an overstatement and an understatement above" in result.conclusion
+
+
+def test_amounts_as_auditors_type_them():
+    for typed in ("50,000", "$50,000.00", "50 000", 50_000):
+        assert ps.audit(LEDGER, "amount", materiality=typed).materiality == 50_000
+    with pytest.raises(ps.SurveyError, match="two ways"):
+        ps.audit(LEDGER, "amount", materiality="50.000")
+    with pytest.warns(ps.SurveyWarning, match='For a share, write "2%"'):
+        ps.audit(LEDGER, "amount", materiality=2)
+
+
+def test_a_decimal_comma_holds_for_the_flags(tmp_path):
+    LEDGER.to_csv(path := tmp_path / "ledger.csv", sep=";", decimal=",", index=False)
+    flags = "--by amount --decimal , --materiality 50.000,5 --expected 0,5% --level 0.975"
+    found = run_json("audit", path, *flags.split())
+    assert (found["materiality"], found["level"]) == (50_000.5, 0.975)
+    assert found["expected"] == pytest.approx(0.005 * LEDGER["amount"].abs().sum())

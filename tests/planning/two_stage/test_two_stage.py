@@ -111,11 +111,16 @@ def test_units_come_from_a_later_listing_whose_counts_differ(tmp_path):
         3,
         "--out",
         files["second"],
+        "--report",
+        tmp_path / "report.html",
     )
     total = design.estimate(ps.read_frame(files["second"]).assign(one=1), "one").total
     assert total == pytest.approx(
         first["school"].map(PUPILS["school"].value_counts()) @ first["weight"]
     )
+    assert set(ps.read_frame(files["second"])["region"]) == set(PUPILS["region"])
+    with pytest.warns(ps.SurveyWarning, match="listing has 100 units in the drawn clusters"):
+        design.draw(schools, rng=3, listing=listing.groupby("school").head(5))
     lacking = first["school"][0]
     with pytest.raises(ps.SurveyError, match=f'lacks the drawn cluster "{lacking}"'):
         design.draw(schools, rng=3, listing=listing[listing["school"] != lacking])
@@ -167,10 +172,57 @@ def test_bad_input(options, message):
         ps.two_stage(TINY, "c", **{"clusters": 3, "per_cluster": 2} | options)
 
 
-def test_the_units_of_certain_clusters_do_not_pass_for_degrees_of_freedom():
+def with_a_certain_cluster():
     frame = PUPILS.assign(school=PUPILS["school"].mask(PUPILS["school"] < "S200", "large"))
     design = ps.two_stage(frame, "school", clusters=6, per_cluster=30)
-    sample = design.draw(frame, rng=1).eval("is_large = school == 'large'")
+    return design, design.draw(frame, rng=1).eval("is_large = school == 'large'")
+
+
+@pytest.mark.parametrize(("is_large", "lost"), [(True, "chance selected"), (False, "certainty")])
+def test_clusters_that_none_can_stand_for_are_missed(is_large, lost):
+    design, sample = with_a_certain_cluster()
+    survey = design.survey(sample, responded=sample["is_large"] == is_large)
+    assert f"none in {5 if is_large else 1} of 6 clusters" in repr(survey)
+    with pytest.warns(ps.SurveyWarning, match=f"No answer came from .*{lost}"):
+        survey.reweight()
+
+
+def test_a_blank_answer_adds_no_degrees_of_freedom():
+    design, sample = with_a_certain_cluster()
+    blank = sample.assign(score=sample["score"].mask(sample.index == sample.index[-1]))
+    with pytest.warns(ps.SurveyWarning, match="1 row with no answer"):
+        found = design.estimate(blank, "score", missing="reweight")
+    assert found.degrees_of_freedom == design.estimate(sample, "score").degrees_of_freedom == 5
+
+
+def test_each_stratum_gets_two_clusters_by_chance_or_all():
+    sizes = {"a": [90, 9, 8, 7], "b": [50, 5, 5], "c": [20] * 6, "d": [30, 25, 3, 2, 1]}
+    rows = [(h, k, size) for h, own in sizes.items() for k, size in enumerate(own)]
+    frame = pd.DataFrame(rows, columns=["h", "number", "units"])
+    options = {"cluster": ["h", "number"], "within": "h", "units": "units", "per_cluster": 3}
+    designs = [ps.two_stage(frame, clusters=k, **options) for k in range(10, 19)]
+    assert [design.clusters for design in designs] == list(range(10, 19))
+    designs += [ps.two_stage(frame, margin=m, icc=0.1, **options) for m in (0.2, 0.3, 0.5)]
+    assert not any((design.table.eval("drawn - certain") == 1).any() for design in designs)
+    with pytest.warns(ps.SurveyWarning, match="Draw 10 or more in all"):
+        ps.two_stage(frame, clusters=9, **options)
+
+
+def test_clusters_that_are_numbered_anew_in_each_stratum(tmp_path):
+    frame = PUPILS.assign(number=PUPILS.groupby("region")["school"].rank("dense").astype(int))
+    options = {"within": "region", "clusters": 20, "per_cluster": 5, "id": "pupil"}
+    ps.two_stage(frame, ["region", "number"], **options).save(tmp_path / "design.json")
+    design, plain = (
+        ps.load_design(tmp_path / "design.json"),
+        ps.two_stage(frame, "school", **options),
+    )
+    assert design.variance(frame, "score") == pytest.approx(plain.variance(frame, "score"))
+    sample = design.draw(frame, rng=1)
+    assert (sample["school"].nunique(), design.survey(sample).mean("score")["df"][0]) == (20, 15)
+
+
+def test_the_units_of_certain_clusters_do_not_pass_for_degrees_of_freedom():
+    design, sample = with_a_certain_cluster()
     assert design.survey(sample).mean("score")["df"].item() == (5 - 1) + 1
     assert design.survey(sample).mean("score", by="is_large")["df"].tolist() == [4, 29]
 
