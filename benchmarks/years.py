@@ -42,14 +42,17 @@ def carried(first: ps.Design, later: list[pd.DataFrame], rotate: float) -> list[
 def figures() -> Iterator[Figure]:
     old, new = frames(10_000_000, 2)
 
-    def designed() -> ps.Design:
-        return ps.stratify(old, "x", strata=6, cv=0.005, id="id")
+    def designed(frame: pd.DataFrame) -> ps.Design:
+        return ps.stratify(frame, "x", strata=6, cv=0.005, id="id")
 
-    design = designed()
-    first = seconds(lambda: designed().draw(old, rng=1))
+    design = designed(old)
+    first = seconds(lambda: designed(new).draw(new, rng=1))
     later = seconds(lambda: design.update(new, rotate=0.25).draw(new, rng=1))
     yield Figure("10,000,000 units: a first design and draw", first, "s")
     yield Figure("an update and draw: times as long", later / first, "x", at_most=2)
+    first = seconds(lambda: designed(old).draw(old, rng=1))
+    later = seconds(lambda: design.update(old, rotate=0.25).draw(old, rng=1))
+    yield Figure("the same with ascending ids, whose check is quick", later / first, "x", at_most=2)
 
 
 def change(designs: list[ps.Design], two: list[pd.DataFrame], runs: int) -> dict[str, float]:

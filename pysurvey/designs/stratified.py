@@ -66,8 +66,8 @@ class StratifiedDesign(Design):
         --------
         >>> first = ps.allocate(firms, "industry", n=99, id="id")
         >>> second = ps.stratify(firms, "turnover", strata=4, n=99, id="id")
-        >>> second.follow(first, firms, rotate=0.25).starts.shape
-        (4,)
+        >>> second.starts is None, second.follow(first, firms, rotate=0.25).starts is None
+        (True, False)
         """
         if not isinstance(earlier, StratifiedDesign) or self.id is None or earlier.id is None:
             raise SurveyError(

@@ -90,6 +90,11 @@ def in_name_order(names: Sequence[Label], values: Floats) -> tuple[tuple[Label, 
 
 
 def size_tables(part: Part, reads: Reads, certain: Sequence[Label]) -> dict[Label | None, Sizes]:
+    """Sorting is most of a design's work, and an update builds two designs. Do not alter these."""
+    return part.once(("sizes", reads, *certain), lambda: _size_tables(part, reads, certain))
+
+
+def _size_tables(part: Part, reads: Reads, certain: Sequence[Label]) -> dict[Label | None, Sizes]:
     tables = {
         label: Sizes(*distinct(x), *in_name_order(names, values))
         for label, (x, names, values) in split_sizes(part, reads, certain).items()
