@@ -71,5 +71,6 @@ class Groups(CellRule):
         raise SurveyError(
             f"The design has not seen the class {quoted(name, 300)}{where} "
             f"({part.row_name(first)}), and has no stratum for {plural(len(unplaced), 'row')}. "
-            'Plan again on this frame. With shape="tree", every such unit has a stratum.'
+            'Plan again on this frame, or update with recut=True. With shape="tree", every such '
+            "unit has a stratum."
         )
