@@ -3,7 +3,7 @@
 import base64
 import zlib
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypedDict
 
@@ -14,6 +14,7 @@ from pysurvey.arrays import Floats, Ints
 from pysurvey.designs.base import Design
 from pysurvey.designs.selection.base import Selection
 from pysurvey.designs.selection.two_way import ControlledMatrix, RandomMatrix, UniformMatrix
+from pysurvey.designs.storage import ONLY_IF_SET
 from pysurvey.designs.strata.labels import Crossing
 from pysurvey.designs.strata.rule import Rule
 from pysurvey.errors import listing, plural, quoted
@@ -43,6 +44,8 @@ class TwoWayDesign(Design):
         The bounds that every draw keeps.
     sizes
         The number of units in each cell.
+    starts
+        Where each cell starts on the circle of keys, once the design has been rotated.
     """
 
     title = "Two-way design"
@@ -62,6 +65,7 @@ class TwoWayDesign(Design):
     column_min: Ints
     column_max: Ints
     sample_size: int
+    starts: Floats | None = field(default=None, metadata=ONLY_IF_SET)
 
     @property
     def count(self) -> int | None:
@@ -108,7 +112,17 @@ class TwoWayDesign(Design):
             row_labels=self.row_labels,
             column_labels=self.column_labels,
         )
-        return rule, self.sizes, self._matrix
+        matrix = self._matrix
+        return (
+            rule,
+            self.sizes,
+            matrix if self.starts is None else replace(matrix, starts=self.starts),
+        )
+
+    def _rotated(self, rotate: float) -> Floats:
+        """As in a stratified design. A cell that gives any units gives at least one."""
+        spans = np.maximum(self._expected, 1) / np.maximum(self.sizes, 1) % 1
+        return (rotate * spans + (0 if self.starts is None else self.starts)) % 1
 
     @property
     def _margins(self) -> dict[str, Margin]:

@@ -26,7 +26,12 @@ from pysurvey.frames.source import Source
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SmallestKeys(Selection):
-    """Each stratum gives its units with the smallest keys. A subclass says how many."""
+    """Each stratum gives its units with the smallest keys. A subclass says how many.
+
+    `starts` holds where each stratum starts on the circle of keys.
+    """
+
+    starts: Floats | None = field(default=None, metadata=ONLY_IF_SET)
 
     @abstractmethod
     def counts(self, seed: Seed) -> Ints:
@@ -45,17 +50,18 @@ class SmallestKeys(Selection):
         return self.expected(sizes) / np.maximum(sizes, 1)
 
     def draw(self, strata: Strata, frame: Source, seed: Seed) -> pd.DataFrame:
-        return self._in_order(strata, frame, seed, self.counts(seed), None)[0]
+        return self._in_order(strata, frame, seed, self.counts(seed))[0]
 
     def _in_order(
-        self, strata: Strata, frame: Source, seed: Seed, counts: Ints, starts: Floats | None
+        self, strata: Strata, frame: Source, seed: Seed, counts: Ints
     ) -> tuple[pd.DataFrame, Ints, Ints]:
         """The first `counts` units from each stratum's start, with their strata and ranks."""
         # Only keys under a limit are sorted. It is too low for about one stratum in a billion.
         shares = (counts + 7 * np.sqrt(counts) + 20) / np.maximum(strata.sizes, 1) * (counts > 0)
         for share in (shares, np.ones(len(counts))):
             found = frame.map(
-                partial(_candidates, strata=strata, seed=seed, shares=share, starts=starts), None
+                partial(_candidates, strata=strata, seed=seed, shares=share, starts=self.starts),
+                None,
             )
             strata.check_sizes(np.sum([each.sizes for each in found], axis=0))
             places = np.concatenate([each.places for each in found])
@@ -91,21 +97,17 @@ class SmallestKeys(Selection):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SimpleRandom(SmallestKeys):
-    """`allocation` holds n_h, and `starts` where each stratum starts on the circle of keys."""
+    """`allocation` holds n_h."""
 
     kind = "simple_random"
 
     allocation: Ints
-    starts: Floats | None = field(default=None, metadata=ONLY_IF_SET)
 
     def expected(self, sizes: Ints) -> Floats:
         return self.allocation.astype(np.float64)
 
     def counts(self, seed: Seed) -> Ints:
         return self.allocation
-
-    def draw(self, strata: Strata, frame: Source, seed: Seed) -> pd.DataFrame:
-        return self._in_order(strata, frame, seed, self.allocation, self.starts)[0]
 
     def draw_with_reserves(
         self, strata: Strata, frame: Source, seed: Seed, share: float
@@ -114,7 +116,7 @@ class SimpleRandom(SmallestKeys):
             raise SurveyError(f'The design reads a column "{samples.RESERVE}". Rename it first.')
         more = np.ceil(self.allocation * share * (1 - 1e-12))
         counts = np.minimum(self.allocation + more, strata.sizes).astype(np.int64)
-        sample, places, ranks = self._in_order(strata, frame, seed, counts, self.starts)
+        sample, places, ranks = self._in_order(strata, frame, seed, counts)
         return samples.with_reserves(sample, np.maximum(ranks + 1 - self.allocation[places], 0))
 
     def windows(self, drawn: Drawn) -> Floats:

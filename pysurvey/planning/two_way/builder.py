@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pysurvey.arrays import Floats, Ints
+from pysurvey.designs.recipe import Recipe
 from pysurvey.designs.selection.keys import Seed
 from pysurvey.designs.strata.labels import ALL, cell_labels
 from pysurvey.designs.two_way import ControlledDesign, TwoWayDesign, UniformDesign, stored
@@ -140,7 +141,8 @@ def two_way(
     )
     design = replace(design._on(source), warnings=_cautions(design, source, summed))
     warn(*design.warnings)
-    return design
+    asked = {"n": n, "rows": rows, "columns": columns, "measure": measure}
+    return replace(design, recipe=Recipe.of("two_way", asked, source, id))
 
 
 def _cautions(design: TwoWayDesign, source: Source, measure: str | None) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ from pysurvey.designs.boundaries import BoundaryDesign, DomainDesign
 from pysurvey.designs.grid import GridDesign
 from pysurvey.designs.planned import PlannedDesign
 from pysurvey.designs.pps import PPSDesign
+from pysurvey.designs.two_way import TwoWayDesign
 from pysurvey.errors import SurveyError, quoted, suggestion
 from pysurvey.planning.allocate.builder import allocate
 from pysurvey.planning.compare.savings import model_of
@@ -18,11 +19,12 @@ from pysurvey.planning.grid.builder import stratify_grid
 from pysurvey.planning.plan.builder import plan
 from pysurvey.planning.pps.builder import pps
 from pysurvey.planning.stratify.builder import stratify
+from pysurvey.planning.two_way.builder import two_way
 from pysurvey.planning.update.labels import by_label
 
 TARGETS = ("cv", "margin", "n", "budget", "rate", "per_stratum")
 _OF_STRATA = {"frame", "x", "z", "stratum", "boundaries", "within", "id", "method", "sizes", "by"}
-_OF_STRATA |= {"means", "covariances", "split", "order", "take_none"}
+_OF_STRATA |= {"means", "covariances", "split", "order", "take_none", "row_by", "column_by"}
 _OF_NEW_CUTS = {"strata", "min_size", "shape"}
 OTHER_STRATA = "For other strata, build a design on the new frame: fresh.follow(design, frame)."
 
@@ -30,6 +32,7 @@ OTHER_STRATA = "For other strata, build a design on the new frame: fresh.follow(
 def check_names(design: Design, given: Mapping[str, object], recut: bool) -> None:
     builder: Callable[..., object] = allocate if isinstance(design, AllocatedDesign) else stratify
     builder = {GridDesign: stratify_grid, PPSDesign: pps}.get(type(design), builder)  # type: ignore[assignment]
+    builder = two_way if isinstance(design, TwoWayDesign) else builder
     allowed = set(signature(builder).parameters)
     if isinstance(design, PlannedDesign):
         builder, allowed = plan, set(signature(plan).parameters) | (set() if recut else allowed)
@@ -39,7 +42,9 @@ def check_names(design: Design, given: Mapping[str, object], recut: bool) -> Non
         allowed |= {"strata", "certain"}  # Later checks say why these may not fit.
     for name in given:
         if name in _OF_STRATA:
-            way_out = "Otherwise build the design again." if builder is pps else OTHER_STRATA
+            way_out = (
+                "Otherwise build the design again." if builder in (pps, two_way) else OTHER_STRATA
+            )
             raise SurveyError(
                 f"{name}= is a part of the rule for strata, which update keeps. If a column has a "
                 f"new name, give it the old one. {way_out}"
@@ -75,7 +80,7 @@ def options_for(design: Design, given: Mapping[str, object]) -> dict[str, Any]:
     if not options.keys() & {*TARGETS, "domain_cv", "domain_margin"}:
         raise SurveyError(
             f"This design's file has its target only in words ({quoted(design.target)}). Give it "
-            "again, as in cv= or n=, with any domains, costs and bounds."
+            "again, as in cv= or n=, with any domains, costs, bounds and measure."
         )
     if (
         recipe is None
@@ -94,6 +99,8 @@ _TIED = ("bethel", "generalized_variance", "weighted")  # Criteria that suit one
 def _recovered(design: Design) -> dict[str, Any]:
     """What a design tells of its request, if it was saved without it."""
     options: dict[str, Any] = {}
+    if isinstance(design, TwoWayDesign):
+        return options
     if isinstance(design, PPSDesign):
         sizes = dict(zip(design.labels, design.allocation.tolist(), strict=True))
         return {"per_stratum": sizes} if design.within else {"n": design.n}

@@ -12,8 +12,9 @@ from pysurvey.designs.boundaries import BoundaryDesign, DomainDesign
 from pysurvey.designs.planned import PlannedDesign
 from pysurvey.designs.pps import PPSDesign
 from pysurvey.designs.recipe import Recipe
-from pysurvey.designs.strata.labels import Grouping
+from pysurvey.designs.strata.labels import Crossing, Grouping
 from pysurvey.designs.stratified import StratifiedDesign
+from pysurvey.designs.two_way import TwoWayDesign
 from pysurvey.errors import SurveyError, SurveyWarning, listing, plural, quoted, warn
 from pysurvey.frames.labels import Label, positions
 from pysurvey.frames.sizes import named_units
@@ -40,6 +41,8 @@ def updated(
     certain, fresh, why = surviving(design, source), None, ""
     if "certain" in given:
         certain = list(named_units(source, design.id, options.pop("certain")))
+    if isinstance(design, TwoWayDesign):
+        labels.check_sides(design, source, options, given)
     cells = labels.cells_now(design, source)
     cautions, options = labels.without_lost_limits(design, source, options, given)
     own = labels.present(design, cells, options, given)
@@ -89,7 +92,7 @@ def updated(
 
 
 def _check(design: Design, rotate: float, recut: bool) -> None:
-    if not isinstance(design, StratifiedDesign | PPSDesign):
+    if not isinstance(design, StratifiedDesign | PPSDesign | TwoWayDesign):
         raise SurveyError(
             f"This design ({design.title.lower()}) has no update. Build it again on the new frame."
         )
@@ -128,6 +131,8 @@ def _emptied(design: Design, later: Design, cells: Grouping | None, recut: bool)
     old, before, after = labels.cells_of(design), design._strata, later._strata
     if old is not None and cells is not None and (gone := _lacking(old.labels, cells.labels)):
         return [f"No unit of the frame is left in {listing(gone)}."]
+    if isinstance(design, TwoWayDesign) and (gone := _lacking(before.labels, after.labels)):
+        return [f"No unit of the frame is left in {listing(gone)}. A renamed cell starts afresh."]
     if recut or before.labels != after.labels:
         return []
     names = [
@@ -139,11 +144,13 @@ def _emptied(design: Design, later: Design, cells: Grouping | None, recut: bool)
 def _turned(design: Design, later: Design, source: Source, rotate: float, recut: bool) -> Design:
     if isinstance(design, PPSDesign) and isinstance(later, PPSDesign):
         return replace(later, turned=(design.turned or 0) + rotate or None)
-    assert isinstance(design, StratifiedDesign)
-    assert isinstance(later, StratifiedDesign)
+    assert isinstance(design, StratifiedDesign | TwoWayDesign)
+    assert isinstance(later, StratifiedDesign | TwoWayDesign)
     if design.starts is None and not rotate:
         return later
-    at = positions(later._rule.labels, design._rule.labels)
+    at = positions(later._strata.labels, design._strata.labels)
+    if isinstance(design, TwoWayDesign) or isinstance(later, TwoWayDesign):
+        return replace(later, starts=np.append(design._rotated(rotate), 0.0)[at])
     ranges = [len(each.sizes) - len(each._rule.certain_strata) for each in (design, later)]
     if isinstance(design._rule, Grouping) or (not recut and ranges[0] == ranges[1]):
         return later._after(design, at, ~np.isin(np.arange(len(design.sizes)), at), rotate)
@@ -181,7 +188,7 @@ def _moves(design: Design, later: Design) -> Facts:
                 "stratum {}, from {} to {}".format(quoted(design._strata.labels[h]), *sizes),
             )
         )
-    elif isinstance(later._strata.rule, Grouping):
+    elif isinstance(later._strata.rule, Grouping | Crossing):
         added = _lacking(later._strata.labels, design._strata.labels)
         facts += [("New strata", listing(added, 12))] * bool(added)
     return facts

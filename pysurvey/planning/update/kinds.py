@@ -17,6 +17,7 @@ from pysurvey.designs.pps import PPSDesign
 from pysurvey.designs.strata.cuts import Cuts, DomainCuts
 from pysurvey.designs.strata.labels import Grouping
 from pysurvey.designs.strata.rule import Rule
+from pysurvey.designs.two_way import TwoWayDesign
 from pysurvey.errors import SurveyError, listing, quoted, warn
 from pysurvey.frames.columns import Part
 from pysurvey.frames.groups import group_by
@@ -29,6 +30,7 @@ from pysurvey.planning.plan.builder import plan
 from pysurvey.planning.pps.builder import pps
 from pysurvey.planning.stratify.builder import stratify
 from pysurvey.planning.study import models_of
+from pysurvey.planning.two_way.builder import two_way
 from pysurvey.planning.update.labels import Options, with_certain
 
 _SEARCH = ("classes", "initial_boundaries", "max_step", "max_still", "max_iterations", "restarts")
@@ -40,6 +42,9 @@ def kept(design: Design, source: Source, options: Options, certain: Sequence[Lab
     if isinstance(design, PPSDesign):
         same = {name: getattr(design, name) for name in ("within", "order", "level", "study", "id")}
         return pps(source, design.by, method=design.method, **same | options)  # type: ignore[arg-type]
+    if isinstance(design, TwoWayDesign):
+        sides = design.row_by, design.column_by
+        return two_way(source, *sides, method=design.method, id=design.id, **options)  # type: ignore[arg-type]
     if isinstance(design, GridDesign):
         return stratify_grid(source, *design.by, boundaries=design.boundaries, id=design.id, **own)
     if isinstance(design, AllocatedDesign):

@@ -17,6 +17,7 @@ from pysurvey.designs.strata.cuts import Cuts, DomainCuts
 from pysurvey.designs.strata.labels import Grouping, Whole
 from pysurvey.designs.strata.rule import Rule
 from pysurvey.designs.strata.variables import CellRule
+from pysurvey.designs.two_way import TwoWayDesign
 from pysurvey.errors import SurveyError, listing, quoted
 from pysurvey.frames.columns import Part
 from pysurvey.frames.identity import id_codes, unit_codes
@@ -91,6 +92,25 @@ def without_lost_limits(
                 f"that label now. If the domain has a new name, give {name}= again with that."
             )
     return cautions, options
+
+
+def check_sides(
+    design: TwoWayDesign, source: Source, options: Options, given: Collection[str]
+) -> None:
+    """Bounds and measures in the order of the labels mean nothing once those have changed."""
+    for side, (by, labels, *_) in design._margins.items():
+        if by is None or set(map(text, grouping(source, side, by).labels)) == set(
+            map(text, labels)
+        ):
+            continue
+        for name in {f"{side}s", "measure"} - set(given):
+            if is_list(value := options.get(name)) and (
+                isinstance(value, Mapping) or any(map(is_list, value))
+            ):
+                raise SurveyError(
+                    f"The labels of {quoted(by)} have changed, and {name}= has a value for each. "
+                    "Give that again."
+                )
 
 
 def _names(cells: Grouping) -> set[str]:

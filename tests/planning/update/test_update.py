@@ -326,7 +326,7 @@ def test_the_commands(tmp_path):
         (lambda: BUILDERS["labels"](OLD), {"certain": ["F00500"]}, "none for certain units"),
         (lambda: BUILDERS["labels"](OLD), {"recut": True}, "were given to its builder"),
         (lambda: ps.pps(OLD, "turnover", n=9, id="id"), {"rotate": 0.2}, '"pareto" can be rotated'),
-        (lambda: ps.two_way(OLD, "region", "industry", n=200, id="id"), {}, "has no update"),
+        (lambda: ps.audit(OLD, "turnover", materiality="5%"), {}, "has no update"),
         (
             lambda: ps.stratify(
                 OLD, "turnover", strata=2, n=50, id="id", model=ps.FunctionModel(lambda x, z: x)
@@ -379,3 +379,21 @@ def test_certain_units_outlast_lost_zeros_and_join_an_allocation():
         assert design.update(frame.assign(id=frame["id"].astype(int))).certain == (25,)
     later = ps.allocate(frame, design, "sales", n=60).update(frame, certain=["00007", "00008"])
     assert later.inclusion_probabilities(frame[6:8]).tolist() == [1, 1]
+
+
+@pytest.mark.parametrize("method", ["controlled", "uniform"])
+@pytest.mark.filterwarnings("ignore::pysurvey.SurveyWarning")
+def test_a_two_way_design_keeps_its_bounds_and_rotates(method, tmp_path):
+    old, new = (f.assign(large=f["employees"] > 5) for f in (OLD, NEW))
+    options = {"n": 20, "rows": (2, 6), "columns": {True: (8, 12), False: (8, 12)}, "id": "id"}
+    design = ps.two_way(old, "region", "large", method=method, **options)
+    fresh = ps.two_way(new, "region", "large", method=method, **options)
+    assert design.update(new).table.equals(fresh.table)
+    design.update(old, rotate=0.25).save(tmp_path / "later.json")
+    later = ps.load_design(tmp_path / "later.json")
+    kept = [
+        design.draw(old, rng=s)["id"].isin(later.draw(old, rng=s)["id"]).mean() for s in range(80)
+    ]
+    assert np.mean(kept) == pytest.approx({"controlled": 0.77, "uniform": 0.8}[method], abs=0.04)
+    with pytest.raises(ps.SurveyError, match="columns= has a value for each"):
+        design.update(new.assign(large=new["large"].map({True: "L", False: "S"})))
