@@ -67,10 +67,13 @@ uncalibrated <- function(plan) {
   weights <- unpack(plan[["weights"]])
   if (plan[["form"]] == "replicates") {
     replicates <- unpack(plan[["replicates"]])
-    return(survey::svrepdesign(
+    design <- survey::svrepdesign(
       data = sample, weights = weights, repweights = replicates, type = "other",
       scale = 1 / ncol(replicates), rscales = 1, mse = TRUE, combined.weights = TRUE
-    ))
+    )
+    # survey would count the replicates, however few clusters were drawn.
+    design$degf <- min(survey::degf(design), plan[["freedom"]])
+    return(design)
   }
   if (plan[["form"]] == "stages") {
     ids <- unpack(plan[["ids"]])

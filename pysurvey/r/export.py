@@ -110,6 +110,7 @@ def _of_survey(survey: Survey) -> wire.Packed:
     if not is_exact:
         replicates = survey.replicate_weights(_REPLICATES, rng=0).to_numpy()
         plan: wire.Packed = {"form": "replicates", "replicates": wire.pack_array(replicates)}
+        plan["freedom"] = max(int(work.drawn.degrees_of_freedom(work.drawn.pieces())[0]), 1)
         return {**plan, "data": wire.pack_frame(rows), "weights": wire.pack_column(rows["weight"])}
     ids = pd.DataFrame({k: stage.unit for k, stage in enumerate(base.stages)})
     plan = _stratified("stages", base.strata, [text(label) for label in base.labels], np.zeros(0))

@@ -62,6 +62,13 @@ def test_equal_probabilities_agree_with_r():
         np.testing.assert_allclose(own("score")[["estimate", "se"]].iloc[0], expected, 1e-9)
 
 
+def test_replicates_in_r_have_the_freedom_of_the_clusters():
+    r = require_r("survey").r
+    design = ps.two_stage(PUPILS, "school", clusters=20, per_cluster=10, within="region")
+    r.assign("ours", ps.r.svydesign(design, design.draw(PUPILS, rng=1)))
+    assert r("survey::degf(ours)")[0] == 20 - 5
+
+
 def test_weights_are_equal_and_a_survey_can_be_weighted(tmp_path):
     design = ps.two_stage(PUPILS, "school", clusters=40, per_cluster=10, id="pupil")
     sample = design.draw(PUPILS, rng=1)
