@@ -5,15 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from pysurvey.arrays import Ints
 from pysurvey.designs.storage import Record
-from pysurvey.frames.columns import Part
-from pysurvey.frames.identity import mix, unit_codes
 from pysurvey.frames.labels import is_list, plain
-from pysurvey.frames.source import Source, in_memory
+from pysurvey.frames.source import Source
 from pysurvey.models.one_variable import LogLinearModel, RandomReplacementModel, RatioModel
 from pysurvey.models.regression import RegressionModel, Term
 from pysurvey.models.two_variables import LinearModel
@@ -25,7 +22,6 @@ _MODELS: dict[str, Any] = {
     "linear": LinearModel,
     "regression": RegressionModel,
 }
-_MARKS = 32
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -53,26 +49,11 @@ class Recipe(Record):
                 kept += [(name, json.dumps(_encoded(value)))] * (value is not None)
             except TypeError:
                 lost.append(name)
-        marks, zeros = None, False
-        if id is not None and (part := in_memory(source)) is not None:
-            hashes, zeros = id_hashes(part, id), has_zeros(part, id)
-            small = hashes[hashes <= 2**32 * 4 * _MARKS // len(hashes)]
-            marks = np.sort(small)[:_MARKS]
+        marks, zeros = (None, False) if id is None or source is None else source.landmarks(id)
         return cls(builder=builder, options=tuple(kept), lost=tuple(lost), marks=marks, zeros=zeros)
 
     def decoded(self) -> dict[str, Any]:
         return {name: _decoded(json.loads(text)) for name, text in self.options}
-
-
-def id_hashes(part: Part, id: str) -> Ints:
-    hashes = mix(unit_codes(part, id).copy())
-    hashes >>= np.uint64(32)
-    return hashes.view(np.int64)
-
-
-def has_zeros(part: Part, id: str) -> bool:
-    ids = part.column(id)
-    return pd.api.types.infer_dtype(ids) == "string" and bool(ids.str.startswith("0").any())
 
 
 def _encoded(value: object) -> object:

@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 from typing import TypeVar
 
 import pandas as pd
 
 from pysurvey.frames.columns import Part, find_column
 from pysurvey.frames.identity import refuse_repeats, unit_codes
+from pysurvey.frames.landmarks import Landmarks
 
 T = TypeVar("T")
 # A DataFrame of any library, a file, a mapping of columns, or bare values: `as_source` checks it.
@@ -45,6 +47,13 @@ class Source(ABC):
     ) -> T:
         """Like `map`, for results that are too large to keep. `stage` names the work."""
         return merge(self.map(task, columns))
+
+    def landmarks(self, id: str) -> Landmarks:
+        return Landmarks.joined(self.map(partial(Landmarks.of, id=id), [id]))
+
+    def gathered(self, columns: Sequence[str], purpose: str) -> "Source":
+        """A frame in memory that has these columns. One that is too long refuses, as `whole`."""
+        return self
 
     @abstractmethod
     def whole(self, purpose: str) -> Part:

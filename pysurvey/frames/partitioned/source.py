@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from itertools import pairwise
+from operator import attrgetter
 from typing import Any, NamedTuple, TypeVar
 
 import dask
@@ -15,15 +16,24 @@ from pysurvey.frames.columns import Part, find_column
 from pysurvey.frames.formats.settings import Settings
 from pysurvey.frames.identity import refuse_repeats, repeated_id, unit_codes
 from pysurvey.frames.labels import text
+from pysurvey.frames.landmarks import Landmarks
 from pysurvey.frames.partitioned.engine import compute
 from pysurvey.frames.partitioned.files import Piece, pieces
 from pysurvey.frames.partitioned.joining import NO_ROWS, Joined, join
-from pysurvey.frames.source import Source
+from pysurvey.frames.source import InMemory, Source
 
 T = TypeVar("T")
-IdRange = tuple[int, int] | None
 
 MOST_COLLECTED_IDS = 20_000_000
+MOST_GATHERED_ROWS = 20_000_000
+
+
+class _Ids(NamedTuple):
+    """The range of a partition's id codes."""
+
+    least: int
+    most: int
+    landmarks: Landmarks
 
 
 class _Expected(NamedTuple):
@@ -35,7 +45,7 @@ class _Expected(NamedTuple):
 
 def _run(
     task: Callable[[Part], T], rows: Any, name: str, start: int, expected: _Expected
-) -> tuple[list[T], list[IdRange]]:
+) -> tuple[list[T], list[_Ids | None]]:
     """Runs on a worker. An empty partition gives no result."""
     piece = rows if isinstance(rows, Piece) else None
     try:
@@ -56,7 +66,7 @@ def _run(
         if expected.id is not None:
             codes = unit_codes(part, expected.id)
             refuse_repeats(part, expected.id, codes)
-            ids = int(codes.min()), int(codes.max())
+            ids = _Ids(int(codes.min()), int(codes.max()), Landmarks.of(part, expected.id))
         return [task(part)], [ids]
     except SurveyError as error:
         if piece is not None and str(error) in piece.types.notes.get("doubts", {}).values():
@@ -68,8 +78,8 @@ def _run(
 
 
 def _joined(
-    merge: Callable[[list[T]], T] | None, *outcomes: tuple[list[T], list[IdRange]]
-) -> tuple[list[T], list[IdRange]]:
+    merge: Callable[[list[T]], T] | None, *outcomes: tuple[list[T], list[_Ids | None]]
+) -> tuple[list[T], list[_Ids | None]]:
     results = [result for found, _ in outcomes for result in found]
     ranges = [ids for _, found in outcomes for ids in found]
     return ([merge(results)] if merge and results else results), ranges
@@ -80,7 +90,7 @@ class Partitioned(Source):
 
     def __init__(self, frame: Any, settings: Settings | None = None) -> None:
         self._frame: Any = frame if dask.is_dask_collection(frame) else None
-        self._checked: set[str] = set()
+        self._checked: dict[str, Landmarks] = {}
         self._unchecked: str | None = None
         self._numeric: dict[Any, bool] = {}
         if self._frame is None:
@@ -115,6 +125,14 @@ class Partitioned(Source):
         """The check rides on the next pass over the frame, which then raises any refusal."""
         if id not in self._checked:
             self._unchecked = id
+
+    def landmarks(self, id: str) -> Landmarks:
+        return self._checked.get(id) or super().landmarks(id)
+
+    def gathered(self, columns: Sequence[str], purpose: str) -> Source:
+        if sum(self.lengths) > MOST_GATHERED_ROWS:
+            self.whole(f"Past {MOST_GATHERED_ROWS:,} rows, {purpose}")
+        return InMemory(pd.concat(self.map(attrgetter("rows"), columns)))
 
     def map(self, task: Callable[[Part], T], columns: Sequence[str | None] | None) -> list[T]:
         return self._pass(task, columns, None, "Reading the partitions")
@@ -188,10 +206,10 @@ class Partitioned(Source):
         ]
         results, ranges = _joined(None, *self._compute(groups, stage, needed))
         if id is not None:
-            ordered = sorted(filter(None, ranges))
-            if any(lower[1] >= upper[0] for lower, upper in pairwise(ordered)):
+            ordered = sorted(filter(None, ranges), key=lambda ids: ids.least)
+            if any(lower.most >= upper.least for lower, upper in pairwise(ordered)):
                 self._refuse_shared_ids(id)
-            self._checked.add(id)
+            self._checked[id] = Landmarks.joined([ids.landmarks for ids in ordered])
             self._unchecked = None
         return results
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from pysurvey.designs.base import Design
 from pysurvey.designs.boundaries import BoundaryDesign, DomainDesign
+from pysurvey.designs.grid import GridDesign
 from pysurvey.designs.planned import PlannedDesign
 from pysurvey.designs.pps import PPSDesign
 from pysurvey.designs.recipe import Recipe
@@ -38,6 +39,8 @@ def updated(
     _check(design, rotate, recut or "certain" in given)
     source, options = design._source(frame), options_for(design, given)
     source.id_column(design.id)
+    if isinstance(design, GridDesign):
+        source = kinds.gathered(design, source, options)
     certain, fresh, why = surviving(design, source), None, ""
     if "certain" in given:
         certain = list(named_units(source, design.id, options.pop("certain")))
@@ -51,6 +54,9 @@ def updated(
         # Rules that keep the cells that are gone still need a value for each.
         kept = labels.cells_of(design) if isinstance(design, PlannedDesign) else cells
         asked = labels.present(design, kept, options, given)
+        if isinstance(design, PPSDesign) and not given.keys() & {"n", "per_stratum"}:
+            more, asked = labels.within_sizes(design, source, asked)
+            cautions += more
         later = kinds.kept(design, source, dict(asked), certain)
         if isinstance(later, BoundaryDesign | DomainDesign) and later.recipe:
             now = later.recipe.decoded()  # A stratum may have been dropped.

@@ -9,11 +9,11 @@ import pandas as pd
 
 from pysurvey.arrays import Bools, Ints, Words
 from pysurvey.designs.base import Design
-from pysurvey.designs.recipe import has_zeros, id_hashes
 from pysurvey.errors import listing, quoted, warn
 from pysurvey.frames.columns import Part
 from pysurvey.frames.identity import id_codes, unit_codes
 from pysurvey.frames.labels import Label, plain
+from pysurvey.frames.landmarks import has_zeros, hashes_up_to
 from pysurvey.frames.matching import loosely
 from pysurvey.frames.source import Source
 
@@ -25,9 +25,9 @@ class _Ids(NamedTuple):
 
 
 def _ids(part: Part, id: str, certain: Words, marks: Ints) -> _Ids:
-    hashes = id_hashes(part, id)
+    hashes = hashes_up_to(part, id, int(marks.max(initial=0)))
     found = np.isin(certain, unit_codes(part, id)) if len(certain) else np.zeros(0, bool)
-    return _Ids(found, np.isin(marks, hashes[hashes <= marks.max(initial=0)]), has_zeros(part, id))
+    return _Ids(found, np.isin(marks, hashes), has_zeros(part, id))
 
 
 def surviving(design: Design, source: Source) -> list[Label]:

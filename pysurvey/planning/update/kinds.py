@@ -8,6 +8,7 @@ from inspect import signature
 import numpy as np
 
 from pysurvey.arrays import Floats, Ints
+from pysurvey.designs import samples
 from pysurvey.designs.allocated import AllocatedDesign
 from pysurvey.designs.base import Design
 from pysurvey.designs.boundaries import BoundaryDesign, DomainDesign
@@ -19,7 +20,7 @@ from pysurvey.designs.strata.labels import Grouping
 from pysurvey.designs.strata.rule import Rule
 from pysurvey.designs.two_way import TwoWayDesign
 from pysurvey.errors import SurveyError, listing, quoted, warn
-from pysurvey.frames.columns import Part
+from pysurvey.frames.columns import Part, has_column
 from pysurvey.frames.groups import group_by
 from pysurvey.frames.labels import Label, text
 from pysurvey.frames.source import Source
@@ -35,6 +36,14 @@ from pysurvey.planning.update.labels import Options, with_certain
 
 _SEARCH = ("classes", "initial_boundaries", "max_step", "max_still", "max_iterations", "restarts")
 _OF_CUTS = (*_SEARCH, "strata", "method", "boundaries", "min_size", "shape", "rng")
+
+
+def gathered(design: GridDesign, source: Source, options: Options) -> Source:
+    """A grid is allocated from every unit's values, so its few columns come into memory."""
+    study = options.get("study") if options.get("pilot") is None else None
+    weights = [x for x in samples.ADDED if has_column(source.columns, x)]  # Signs of a sample
+    names = [*design.by, *filter(None, (design.id, study)), *weights]
+    return source.gathered(names, "the update of a grid")
 
 
 def kept(design: Design, source: Source, options: Options, certain: Sequence[Label]) -> Design:

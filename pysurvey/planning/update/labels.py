@@ -20,10 +20,12 @@ from pysurvey.designs.strata.variables import CellRule
 from pysurvey.designs.two_way import TwoWayDesign
 from pysurvey.errors import SurveyError, listing, quoted
 from pysurvey.frames.columns import Part
+from pysurvey.frames.groups import group_by
 from pysurvey.frames.identity import id_codes, unit_codes
 from pysurvey.frames.labels import Label, is_list, joined_key, per_label, text
 from pysurvey.frames.sizes import is_named
 from pysurvey.frames.source import Source
+from pysurvey.options import whole
 from pysurvey.planning.allocate.tally import domains_of, grouping
 
 Options = dict[str, Any]
@@ -92,6 +94,19 @@ def without_lost_limits(
                 f"that label now. If the domain has a new name, give {name}= again with that."
             )
     return cautions, options
+
+
+def within_sizes(design: PPSDesign, source: Source, options: Options) -> tuple[list[str], Options]:
+    """A stratum that has shrunk below its sample is taken whole, with a caution."""
+    if design.within is None:
+        return [], options
+    name = "per_stratum" if "per_stratum" in options else "n"
+    (labels,), _, moments = group_by(source, [design.within])
+    wanted = np.array([whole(name, each) for each in per_label(name, options[name], labels)])
+    if not (short := [quoted(labels[h]) for h in np.flatnonzero(moments.counts < wanted)]):
+        return [], options
+    caution = f"Stratum {listing(short)} has fewer units than its sample size, and is taken whole."
+    return [caution], options | {name: np.minimum(wanted, moments.counts).tolist()}
 
 
 def check_sides(

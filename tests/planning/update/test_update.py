@@ -275,10 +275,37 @@ def test_allocating_on_a_rotated_design_keeps_its_starts():
     ("ids", "message"),
     [(lambda ids: ids.astype(int), "began with 0"), (lambda ids: ids + "0", "Of 32 ids .* has 0")],
 )
-def test_ids_of_another_form_are_reported(ids, message):
+@pytest.mark.parametrize("form", [pd.DataFrame, lambda f: dd.from_pandas(f, 3)])
+def test_ids_of_another_form_are_reported(ids, message, form):
     frame = OLD.assign(id=OLD["id"].str[1:])
+    design = ps.allocate(form(frame), "region", n=50, id="id").update(form(frame))
     with pytest.warns(ps.SurveyWarning, match=message):
-        ps.allocate(frame, "region", n=50, id="id").update(frame.assign(id=ids(frame["id"])))
+        design.update(form(frame.assign(id=ids(frame["id"]))))
+
+
+def test_a_design_file_is_the_same_from_any_partitions(tmp_path):
+    for name, frame in {"a": OLD, "b": dd.from_pandas(OLD, 7)}.items():
+        ps.allocate(frame, "region", n=50, id="id").save(tmp_path / name)
+    assert (tmp_path / "a").read_text() == (tmp_path / "b").read_text()
+
+
+@pytest.mark.parametrize("options", [{}, {"recut": True}, {"study": "payroll"}])
+def test_a_grid_is_updated_from_partitions(options):
+    design, parts = BUILDERS["grid"](OLD), dd.from_pandas(NEW, 3)
+    later = design.update(parts, rotate=0.25, **options)
+    assert later == design.update(NEW, rotate=0.25, **options)
+    assert later.draw(parts, rng=1)["id"].tolist() == later.draw(NEW, rng=1)["id"].tolist()
+
+
+def test_a_pps_stratum_that_has_shrunk_is_taken_whole_until_it_grows():
+    design = ps.pps(OLD, "turnover", within="region", n=5, method="pareto", id="id")
+    shrunk = OLD[(OLD["region"] != "North") | (OLD.groupby("region").cumcount() < 3)]
+    with pytest.warns(ps.SurveyWarning, match='"North" has fewer units than its sample size'):
+        later = design.update(shrunk, rotate=0.25)
+    assert later.draw(shrunk, rng=1).query("region == 'North'")["weight"].tolist() == [1, 1, 1]
+    assert (later.n, later.update(OLD).n) == (23, 25)
+    with pytest.raises(ps.SurveyError, match="more than the 3 units"):
+        design.update(shrunk, per_stratum=4)
 
 
 def test_a_released_file_is_updated_or_asks_for_its_target():
