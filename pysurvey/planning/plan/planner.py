@@ -182,8 +182,11 @@ class Planner:
         try:
             return shape(self._task(uncut, most))
         except OutOfReach as miss:
-            more = " Narrower strata lower that figure: allow more strata or a smaller min_size, "
-            more += "and name fewer certain units, which share one stratum."
+            more = (
+                " That figure is for the best strata that were found. Narrower ones lower it: "
+                "allow more strata or a smaller min_size, and name fewer certain units, which "
+                "share one stratum."
+            )
             raise out_of_reach(uncut.totals, miss.row - 1, miss.used, miss.is_alone, more) from None
         except TooLittle as lack:
             has_limits = bool(self.request.limits)

@@ -26,10 +26,16 @@ def rows_of(classes: Classes, weights: Floats) -> Floats:
 def cost_of(
     sums: Floats, h: int, terms: Terms, price: float, penalty: float
 ) -> tuple[float, float]:
-    """Of the set in row h, with its n_h. One that is too small for a stratum pays the penalty."""
+    """Of the set in row h, with its n_h. One that is too small for a stratum pays the penalty,
+    and more for non-response than it would add to another set."""
     units, between = sums[h, UNITS], 0.0
     if units < terms.min_size:
-        return (penalty, float(terms.least)) if units else (0.0, 0.0)
+        if not units:
+            return 0.0, 0.0
+        rate = terms.best_rate - sums[h, WORSE] / units
+        return penalty + 4 * (1 / rate - 1) * (sums[h, SQUARES] + sums[h, NOISE]), float(
+            terms.least
+        )
     for k in range(SHIFTS, sums.shape[1]):
         between += sums[h, k] * sums[h, k]
     scatter = max(sums[h, SQUARES] - between / units, 0.0)

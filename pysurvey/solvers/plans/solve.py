@@ -79,9 +79,11 @@ def _census(market: Market, limits: Floats, effort: Effort) -> Ints:
         if pool.used(plan)[row] <= limits[row] * WITHIN:
             break
         alone = 1.0 * (np.arange(len(limits)) == row)
-        if (used := pool.used(market.ask(market.own(alone)))[row]) > WITHIN:
-            market.look_everywhere(alone, effort)
-            used = pool.used(market.ask(market.own(alone)))[row]
+        used, idle = pool.used(market.ask(market.own(alone)))[row], 0
+        while used > WITHIN and idle < 3:
+            is_bounded = market.look_everywhere(alone, effort).all()
+            before, used = used, pool.used(market.ask(market.own(alone)))[row]
+            idle = 3 if is_bounded else idle + 1 if used > 0.999 * before else 0
         if used > WITHIN:
             raise OutOfReach(int(row), used, True)
     nearest = plan
