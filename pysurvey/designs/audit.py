@@ -1,5 +1,6 @@
 """What `audit` returns."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -93,7 +94,8 @@ class AuditDesign(ComposedDesign):
         if len(rows) != self.n:
             raise SurveyError(
                 f"{samples.FOREIGN}: it has {plural(len(rows), 'row')}, and the design draws "
-                f"{self.n:,}. Give every drawn item once, and no row of totals."
+                f"{self.n:,}. Give every drawn item once, and no row of totals. To see which "
+                "differ, draw again with the same seed."
             )
         seed, cautions = self._sealed(rows)
         name, is_full = samples.study_column(rows, audited), self._checked(rows).strata == IN_FULL
@@ -154,6 +156,13 @@ class AuditDesign(ComposedDesign):
                 f"Item {listing(map(quoted, self._names(rows.iloc[edited])))} is not as it was "
                 f"drawn: its id or its book value in {quoted(self.by)} has changed. Put that back, "
                 "and write corrections in the column of audited values."
+            )
+        draws = [each.partition("-")[2] for each in stated]
+        usual = Counter(draws).most_common(1)[0][0]
+        if foreign := [i for i, each in enumerate(draws) if each != usual]:
+            raise SurveyError(
+                f"Item {listing(map(quoted, self._names(rows.iloc[foreign])))} is from another "
+                "draw than the other items. Evaluate the items of one seed, and replace none."
             )
         return seed if stated == seals.with_seed(own, seed) else "not in the sample as drawn", []
 

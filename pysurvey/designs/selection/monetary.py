@@ -96,12 +96,11 @@ class MonetaryUnits(Selection):
         found = part.rows.iloc[rows]
         id = strata.reads.id
         items = pd.Series(rows + 1) if id is None else part.column(id).iloc[rows]
-        checks = seals.with_seed(
-            seals.of_items(items, numbers(part, self.by)[rows]), str(seed.value)
-        )
+        stated = str(seed.value) + f" with start {seed.start}" * bool(seed.start)
+        checks = seals.with_seed(seals.of_items(items, numbers(part, self.by)[rows]), stated)
         added = {
             **({ROW: rows + 1} if id is None else {}),
-            SEED: str(seed.value),
+            SEED: stated,
             seals.CHECK: checks,
         }
         for name in filter(found.__contains__, added):

@@ -1,7 +1,7 @@
 """Clusters by a design of their own, and then a simple random sample of the units in each."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -19,10 +19,10 @@ from pysurvey.designs.strata.counted import ORIGINAL, Strata
 from pysurvey.designs.strata.labels import Grouping
 from pysurvey.designs.strata.rule import Columns
 from pysurvey.errors import SurveyError, listing, plural, quoted, warn
-from pysurvey.frames.columns import Part, has_column, numbers, refuse_rows
+from pysurvey.frames.columns import Part, blank, has_column, numbers, refuse_rows
 from pysurvey.frames.groups import group_moments
 from pysurvey.frames.identity import fingerprint, unit_codes
-from pysurvey.frames.labels import Label
+from pysurvey.frames.labels import Label, positions
 from pysurvey.frames.reads import Reads
 from pysurvey.frames.source import Source
 
@@ -120,6 +120,7 @@ class TwoStages(Selection):
                 "units, and use the seed with which the clusters were drawn. If it has none, list "
                 "one row for it, as a unit that is out of scope."
             )
+        self._check_homes(strata, part, at, chosen)
         self._compare(np.bincount(at, minlength=len(self.labels))[chosen], chosen)
         lacking_columns = {
             name: pd.Index(labels).take(self.homes[at])
@@ -127,6 +128,23 @@ class TwoStages(Selection):
             if not has_column(part.rows.columns, name)
         }
         return self.units(strata, Part(part.rows.assign(**lacking_columns)), at, chosen, seed)
+
+    def _check_homes(self, strata: Strata, part: Part, at: Ints, chosen: Ints) -> None:
+        """A listing need not give the strata, but may not contradict them."""
+        groups = strata.rule.groups
+        part = Part(samples.respelt(part.rows, groups))
+        for name in filter(partial(has_column, part.rows.columns), groups):
+            given, labels = part.column(name), groups[name]
+            rows = np.flatnonzero(np.isin(at, chosen) & ~blank(given))
+            own = positions(labels, labels)[self.homes[at[rows]]]
+            codes, found = pd.factorize(given.iloc[rows])
+            for row in rows[positions(found, labels)[codes] != own][:1].tolist():
+                raise SurveyError(
+                    f"The cluster {quoted(self.labels[at[row]])} lies in stratum "
+                    f"{quoted(labels[self.homes[at[row]]])}, and the listing puts it in "
+                    f"{quoted(given.iloc[row])} ({part.row_name(row)}). Correct that, or leave "
+                    f"column {quoted(name)} out of the listing."
+                )
 
     def _compare(self, listed: Ints, chosen: Ints) -> None:
         counts, weights = self.counts[chosen], 1 / self.chances[chosen]

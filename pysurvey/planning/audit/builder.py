@@ -19,6 +19,8 @@ from pysurvey.solvers.cuts.problem import roundest
 from pysurvey.solvers.pps.scheme import certain_count
 from pysurvey.solvers.pps.stringer import widest_interval
 
+_CURRENCY = "[$€£¥]"
+
 
 def audit(
     ledger: FrameLike,
@@ -123,6 +125,8 @@ def audit(
 
 def _amount(name: str, given: object, gross: float) -> float:
     value = real(name, as_number(name, _plainly(name, given)), 0)
+    if isinstance(given, str) and re.search(_CURRENCY, given) and "%" not in given:
+        return value
     if 1 <= value <= min(100, gross / 1000) and "%" not in str(given):
         warn(f'{name}={value:g} is taken as an amount. For a share, write "{value:g}%".')
     return value * gross if value < 1 or (isinstance(given, str) and "%" in given) else value
@@ -132,7 +136,7 @@ def _plainly(name: str, given: object) -> object:
     """An amount may be typed with a currency sign, and with its thousands in groups."""
     if not isinstance(given, str):
         return given
-    typed = re.sub(r"[$€£¥\s']", "", given)
+    typed = re.sub(rf"{_CURRENCY}|[\s']", "", given)
     if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?", typed):
         return typed.replace(",", "")
     if "," in typed or re.fullmatch(r"[1-9]\d{0,2}(\.\d{3})+", typed):

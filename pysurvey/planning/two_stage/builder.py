@@ -105,6 +105,8 @@ def two_stage(
     )
     found = replace(found, measures=np.ones(len(found.labels))) if method == "equal" else found
     y = _variable(part, found, study, icc, proportion, has_units=units is None)
+    if level is not None and y is None and not limits:
+        raise SurveyError("level= is that of a margin. Give study= or icc=, or leave it out.")
     size = None if per_cluster is None else whole("per_cluster", per_cluster)
     part_of = None if rate is None else positive("rate", share("rate", rate))
     prices = None if costs is None else (positive("costs", costs[0]), positive("costs", costs[1]))

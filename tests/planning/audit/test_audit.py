@@ -173,3 +173,18 @@ def test_a_decimal_comma_holds_for_the_flags(tmp_path):
     found = run_json("audit", path, *flags.split())
     assert (found["materiality"], found["level"]) == (50_000.5, 0.975)
     assert found["expected"] == pytest.approx(0.005 * LEDGER["amount"].abs().sum())
+
+
+def test_items_of_two_draws_are_not_mixed_and_a_start_is_on_record():
+    ledger = ps.read_frame("example:ledger")
+    design = ps.audit(ledger, "amount", materiality="2%", id="invoice")
+    first, second = design.draw(ledger, rng=1), design.draw(ledger, rng=1, start=0.5)
+    other = second[~second["invoice"].isin(first["invoice"])].head(1)
+    mixed = pd.concat([first.drop(first.query("stratum == 'sampled'").index[0]), other])
+    with pytest.raises(ps.SurveyError, match=f'{other["invoice"].item()}" is from another draw'):
+        design.evaluate(mixed, "true")
+    assert "Seed: 1 with start 0.5" in str(design.evaluate(second, "true"))
+
+
+def test_an_amount_with_a_currency_sign_is_no_share():
+    assert ps.audit([0.01] * 1000, materiality="$0.50").materiality == 0.5

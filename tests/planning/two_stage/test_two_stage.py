@@ -238,3 +238,13 @@ def test_a_variable_that_a_few_units_hold_gets_a_warning():
     frame = PUPILS.assign(score=PUPILS["score"].mask(PUPILS.index % 9000 == 0, 10**6))
     with pytest.warns(ps.SurveyWarning, match="cover well under their level"):
         ps.two_stage(frame, "school", clusters=30, per_cluster=20, study="score")
+
+
+def test_a_listing_may_not_move_a_cluster_to_another_stratum():
+    schools = PUPILS.groupby(["school", "region"]).size().rename("k").reset_index()
+    design = ps.two_stage(schools, "school", units="k", within="region", clusters=20, per_cluster=5)
+    listing = PUPILS.assign(region=PUPILS["region"].where(PUPILS.index % 2 == 0, "North"))
+    with pytest.raises(ps.SurveyError, match=r'cluster ".*" lies in .* listing puts it in "North"'):
+        design.draw(schools, rng=3, listing=listing)
+    with pytest.raises(ps.SurveyError, match="level= is that of a margin"):
+        ps.two_stage(PUPILS, "school", clusters=7, per_cluster=5, level=0.9)
