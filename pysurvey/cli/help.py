@@ -52,9 +52,19 @@ _MOVED = {
     ),
 }
 
+_OF_PLAN = _words("--drift --margin --domains --domain-cv --domain-margin --weights --shape")
+
 
 class GroupedCommand(TyperCommand):
     """Its help has the description with an example, the arguments, and then each group."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        try:
+            return super().parse_args(ctx, args)
+        except Exception as error:  # Typer's versions differ in where its classes live.
+            if self.name == "stratify" and (flag := getattr(error, "option_name", "")) in _OF_PLAN:
+                ctx.fail(f"stratify has no {flag}. Use pysurvey plan, which has.")
+            raise
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         homes = {name: title for title, names in _GROUPS.items() for name in names.split()}

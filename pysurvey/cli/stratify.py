@@ -61,6 +61,10 @@ def stratify(
             "--study takes its columns as they stand, and --fit models one. Give only one of them."
         )
     frame = open_frame(file, reading, id)
+    for name, typed in (("by", by), ("within", within or "")):
+        names = column_names([typed], frame.columns) or []
+        if len(names) > 1 and set(names) <= set(frame.columns):
+            raise ps.SurveyError(f"--{name} takes one column here. For several, use pysurvey plan.")
     study = column_names(study, frame.columns)
     design = ps.stratify(
         frame,

@@ -64,10 +64,6 @@ def update(
     design = ps.load_design(design_file)
     frame = open_frame(file, reading, design.id, design._strata.codes())
     options = limits.options(frame.columns) | changes.options(frame.columns, design.id)
-    if outputs.sample is not None and outputs.seed is None:
-        warn(
-            "With no --seed, the sample overlaps with the last only by chance. Give the same seed."
-        )
     if outputs.sample is None and reserve is not None:
         warn("--reserve has no effect here, as nothing is drawn. Add --sample FILE.")
     later = design.update(frame, rotate=rotate or 0.0, recut=recut, **options)

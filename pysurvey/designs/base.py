@@ -159,6 +159,8 @@ class Design(storage.Record, ABC):
         seed = Seed.from_options(rng, start)
         source = self._source(frame)
         source.id_column(self.id)
+        if rng is None:
+            warn(*self._without_seed())
         if reserve is None:
             sample = self._selection.draw(self._strata, source, seed)
         else:
@@ -556,6 +558,12 @@ class Design(storage.Record, ABC):
         is_sample = samples.has_weights(source.columns, self._strata.reads.names)
         return replace(self, frame_is_sample=is_sample)
 
+    def _without_seed(self) -> list[str]:
+        is_later = self.id and (self.changes or getattr(self, "starts", None) is not None)
+        return [
+            "With no seed, the sample overlaps with the last only by chance. Give the same seed."
+        ] * bool(is_later)
+
     def _sample_cautions(self, sample: pd.DataFrame) -> tuple[str, ...]:
         """What a reader of any estimate from this sample must know."""
         strata, cautions = self._strata, []
@@ -563,7 +571,8 @@ class Design(storage.Record, ABC):
             units = plural(int(strata.sizes[never].sum()), "unit")
             cautions.append(
                 f"The estimates leave out {units} that the "
-                f"design never draws (stratum {listing(quoted(strata.labels[h]) for h in never)})."
+                f"design never draws (stratum {listing(quoted(strata.labels[h]) for h in never)}). "
+                "Calibration to totals that include those makes the other units stand for them."
             )
         kept = samples.kept_columns(sample)
         if self.frame_is_sample or samples.has_weights(kept, strata.reads.names):

@@ -51,7 +51,7 @@ def overlap(
     True
     """
     own = sample._work.id if isinstance(sample, Survey) else getattr(sample, "attrs", {}).get("id")
-    id = id or own or "id"
+    id, is_guess = id or own or "id", not (id or own)
     (first, spare), (second, _) = (_main(each, id) for each in (sample, later))
     if spare:
         warn(
@@ -59,7 +59,7 @@ def overlap(
             "were released, give design.survey(sample, answers) in place of the sample."
         )
     at, cautions = matched(first.column(id), second.column(id))
-    warn(*cautions)
+    warn(*cautions, *_likelier_ids(first.rows, second.rows, (at >= 0).sum()) if is_guess else ())
     is_gone = np.zeros(len(at), bool)
     if frame is not None:
         is_gone = ~_in_frame(as_source(frame, id=id), first, second, id, bool(cautions)) & (at < 0)
@@ -102,6 +102,18 @@ def _main(sample: "FrameLike | Survey", id: str) -> tuple[Part, int]:
         return part, 0
     is_main = numbers(part, samples.RESERVE) == 0
     return Part(part.rows[is_main]), int((~is_main).sum())
+
+
+def _likelier_ids(first: pd.DataFrame, second: pd.DataFrame, kept: int) -> list[str]:
+    """A column that is called "id" may only number the rows."""
+    for name in first.columns.intersection(second.columns):
+        old, new = first[name], second[name]
+        if old.is_unique and new.is_unique and (more := old.isin(new).sum()) > 1.5 * kept + 5:
+            return [
+                f'The samples were matched by "id", and share {kept:,} units. By {quoted(name)} '
+                f"they share {more:,}. Name the design's column with id=."
+            ]
+    return []
 
 
 def _in_frame(frame: Source, first: Part, second: Part, id: str, differ: bool) -> Bools:

@@ -54,6 +54,7 @@ class PPSDesign(Design):
     by: str | None
     within: str | None = None
     order: Order = None
+    sequence: str | None = field(default=None, compare=False, metadata=ONLY_IF_SET)
     rank_column: str | None = None
     labels: tuple[Label, ...]
     parts: tuple[PPSStratum, ...]
@@ -185,6 +186,7 @@ class PPSDesign(Design):
             by=self.by,
             parts=self.parts,
             order=self.order,
+            sequence=self.sequence,
             rank_column=self.rank_column,
             turned=self.turned,
         )

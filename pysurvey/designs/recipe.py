@@ -3,13 +3,16 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from pysurvey.arrays import Ints
 from pysurvey.designs.storage import Record
+from pysurvey.errors import quoted
 from pysurvey.frames.labels import is_list, plain
+from pysurvey.frames.landmarks import Landmarks, sighted
 from pysurvey.frames.source import Source
 from pysurvey.models.one_variable import LogLinearModel, RandomReplacementModel, RatioModel
 from pysurvey.models.regression import RegressionModel, Term
@@ -51,6 +54,26 @@ class Recipe(Record):
                 lost.append(name)
         marks, zeros = (None, False) if id is None or source is None else source.landmarks(id)
         return cls(builder=builder, options=tuple(kept), lost=tuple(lost), marks=marks, zeros=zeros)
+
+    def id_cautions(self, later: Source, id: str) -> list[str]:
+        """A caution if a later frame's ids are not of the same form."""
+        if self.marks is None:
+            return []
+        task = partial(sighted, id=id, earlier=Landmarks(self.marks, self.zeros))
+        found = Landmarks.joined(later.map(task, [id]))
+        effect = (
+            "A unit with another id is a new one to the draw, so the samples will overlap less. "
+            f"Check the form of {quoted(id)}"
+        )
+        if self.zeros and not found.zeros:
+            return [
+                f"Some ids of the last frame began with 0, and none does now. {effect}, and read "
+                "it as text."
+            ]
+        known, marks = len(found.hashes), len(self.marks)
+        return [f"Of {marks} ids of the last frame, this one has {known}. {effect}."] * (
+            known < 0.4 * marks
+        )
 
     def decoded(self) -> dict[str, Any]:
         return {name: _decoded(json.loads(text)) for name, text in self.options}

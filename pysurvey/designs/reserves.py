@@ -48,7 +48,8 @@ def released(strata: Strata, rows: pd.DataFrame, is_used: Bools) -> tuple[Bools,
     has_spare = np.bincount(places[turns == 0], minlength=len(last)) < strata.sizes
     if is_used.all() and last[has_spare & np.isin(np.arange(len(last)), places)].all():
         warn(
-            f"Every row has an answer, so all {int((turns > 0).sum()):,} reserves count as drawn. "
-            "If some were not released, leave their rows out."
+            f"Every row counts as a response, so all {int((turns > 0).sum()):,} reserves count as "
+            "drawn. If some were not released, leave their rows out, or name a column that only "
+            "those who answered have filled, with responded=."
         )
     return kept, places[kept]

@@ -16,10 +16,10 @@ from pysurvey.designs.selection.base import Selection
 from pysurvey.designs.selection.cells import SimpleRandom
 from pysurvey.designs.storage import ONLY_IF_SET
 from pysurvey.designs.strata.rule import Rule
-from pysurvey.errors import SurveyError
+from pysurvey.errors import SurveyError, quoted, warn
 from pysurvey.frames.columns import Part
 from pysurvey.frames.labels import factorize, positions
-from pysurvey.frames.source import FrameLike
+from pysurvey.frames.source import FrameLike, Source
 from pysurvey.options import share
 
 
@@ -51,7 +51,7 @@ class StratifiedDesign(Design):
     ) -> Self:
         """This design, set to overlap with an earlier one that has other strata.
 
-        Each stratum takes the start of the earlier one that gave it most of its sample. One with
+        Each stratum takes the start of the earlier one with which it keeps most units. One with
         new labels only takes that of the stratum whose sampling fraction was nearest, among those
         that are gone if any are.
 
@@ -73,14 +73,28 @@ class StratifiedDesign(Design):
             raise SurveyError(
                 "One design can follow another only if both are stratified and have id=."
             )
+        source = self._source(frame)
+        if self.id != earlier.id:
+            warn(
+                f"This design knows units by {quoted(self.id)}, and the earlier one by "
+                f"{quoted(earlier.id)}. Their samples overlap only if those are the same ids."
+            )
+        warn(*earlier.recipe.id_cautions(source, self.id) if earlier.recipe else ())
+        return self._following(earlier, source, share("rotate", rotate))
+
+    def _following(self, earlier: "StratifiedDesign", source: Source, rotate: float) -> Self:
         rules = self._rule, earlier._rule
         names = [name for rule in rules for name in rule.reads.names]
-        counts = np.sum(self._source(frame).map(partial(_crossed, rules=rules), names), axis=0)
+        counts = np.sum(source.map(partial(_crossed, rules=rules), names), axis=0)
         chances = earlier.allocation / np.maximum(earlier.sizes, 1)
         # A take-all stratum overlaps with any start, and so has no say unless no other has.
         homes = (counts * np.where(chances < 1, chances, 1e-12)).argmax(axis=1)
         homes[~counts.any(axis=1)] = -1
-        return self._after(earlier, homes, ~counts.any(axis=0), share("rotate", rotate))
+        if earlier.starts is not None:
+            for h in np.flatnonzero(homes >= 0):
+                span = self.allocation[h] / self.sizes[h]
+                homes[h] = _best_home(homes[h], counts[h], span, earlier.starts, chances)
+        return self._after(earlier, homes, ~counts.any(axis=0), rotate)
 
     def _after(
         self, earlier: "StratifiedDesign", homes: Ints, is_gone: Bools, rotate: float
@@ -111,6 +125,20 @@ class StratifiedDesign(Design):
             rows[kept].assign(**{samples.PROBABILITY: 1 / weights, samples.WEIGHT: weights}),
             kept,
         )
+
+
+def _best_home(usual: int, counts: Ints, span: float, starts: Floats, spans: Floats) -> int:
+    """The earlier stratum from whose start a `span` of keys is expected to hold most of the
+    earlier sample. The stratum has these `counts` of the earlier ones' units."""
+    at = np.flatnonzero((counts > 0) & (spans < 1))
+    tried = np.append(usual, at)
+    ahead = (starts[at] - starts[tried, None]) % 1
+    shared = sum(
+        np.clip(np.minimum(low + spans[at], span) - np.maximum(low, 0), 0, None)
+        for low in (ahead, ahead - 1)
+    )
+    kept = shared @ counts[at]
+    return int(tried[np.argmax(kept >= kept.max() * (1 - 1e-9))])
 
 
 def _crossed(part: Part, rules: tuple[Rule, Rule]) -> Ints:

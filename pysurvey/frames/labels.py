@@ -18,6 +18,7 @@ from pysurvey.frames.columns import Part, blank, find_column, refuse_rows, refus
 
 Label = str | int | float
 
+_TRUTHS = {"true": "1", "false": "0"}
 _OWN_LABEL = "Give those rows a label of their own."
 # Digits with marks, and perhaps a currency, an exponent or a unit; or a word for a truth or a gap.
 _LIKE_A_VALUE = re.compile(
@@ -87,9 +88,17 @@ def warn_of_twins(labels: Sequence[Label], shortest: int = 3) -> None:
 
 
 def positions(values: Iterable[object], labels: Sequence[Label]) -> Ints:
-    """Where each value stands among the labels, or -1."""
+    """Where each value stands among the labels, or -1. Files spell dates and truths variously."""
     known = {text(label): position for position, label in enumerate(labels)}
-    return np.array([known.get(text(value), -1) for value in values], dtype=np.int64)
+    texts = [text(value) for value in values]
+    if strangers := set(texts) - known.keys():
+        alike = {_as_in_any_file(word): position for word, position in known.items()}
+        known |= {word: alike.get(_as_in_any_file(word), -1) for word in strangers}
+    return np.array([known[word] for word in texts], dtype=np.int64)
+
+
+def _as_in_any_file(word: str) -> str:
+    return _TRUTHS.get(word.lower()) or word.removesuffix(" 00:00:00")
 
 
 def encode(part: Part, name: str) -> tuple[Ints, tuple[Label, ...]]:
@@ -151,6 +160,9 @@ def per_label(option: str, given: object, labels: Sequence[Label | None]) -> lis
     if isinstance(given, Mapping | pd.Series):
         by_text = {joined_key(key): value for key, value in given.items()}
         names = [text(label) for label in labels]
+        for key, at in zip(list(by_text), positions(by_text, names), strict=True):
+            if at >= 0 and names[at] not in by_text:
+                by_text[names[at]] = by_text.pop(key)
         if unknown := sorted(by_text.keys() - set(names)):
             raise SurveyError(
                 f"{option} names {quoted(unknown[0])}, which is not in the frame."

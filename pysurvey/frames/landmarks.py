@@ -21,7 +21,7 @@ class Landmarks(NamedTuple):
 
     @classmethod
     def of(cls, part: Part, id: str) -> "Landmarks":
-        small = hashes_up_to(part, id, 2**32 * 4 * _KEPT // len(part.rows))
+        small = hashes_up_to(part, id, 2**32 * 4 * _KEPT // max(len(part.rows), 1))
         return cls(np.sort(small)[:_KEPT], has_zeros(part, id))
 
     @classmethod
@@ -33,10 +33,16 @@ class Landmarks(NamedTuple):
 def hashes_up_to(part: Part, id: str, most: int) -> Ints:
     """Those of the ids' 32-bit hashes that are no larger than `most`."""
     codes, limit = unit_codes(part, id), np.uint64(min((most + 1 << 32) - 1, 2**64 - 1))
-    batches = (mix(codes[at : at + BATCH].copy()) for at in range(0, len(codes), BATCH))
+    batches = (mix(codes[at : at + BATCH].copy()) for at in range(0, len(codes) or 1, BATCH))
     return (np.concatenate([own[own <= limit] for own in batches]) >> np.uint64(32)).view(np.int64)
 
 
 def has_zeros(part: Part, id: str) -> bool:
     ids = part.column(id)
     return pd.api.types.infer_dtype(ids) == "string" and bool(ids.str.startswith("0").any())
+
+
+def sighted(part: Part, id: str, earlier: Landmarks) -> Landmarks:
+    """Those of an earlier frame's landmarks that these rows have."""
+    own = hashes_up_to(part, id, int(earlier.hashes.max(initial=0)))
+    return Landmarks(own[np.isin(own, earlier.hashes)], has_zeros(part, id))

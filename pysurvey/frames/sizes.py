@@ -1,6 +1,7 @@
 """Summarise the size measure of a frame in memory, domain by domain."""
 
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from pysurvey.frames.columns import Part, numbers
 from pysurvey.frames.identity import id_codes, unit_codes
 from pysurvey.frames.labels import Label, encode, plain, text
 from pysurvey.frames.reads import Reads
-from pysurvey.frames.source import Source
+from pysurvey.frames.source import Source, in_memory
 from pysurvey.options import whole
 from pysurvey.solvers.cuts.problem import distinct
 
@@ -31,7 +32,8 @@ def named_units(source: Source, id: str | None, certain: Any) -> tuple[Label, ..
     if certain is None:
         return ()
     given = list(certain) if pd.api.types.is_list_like(certain) else [certain]
-    if given and all(isinstance(each, bool | np.bool_) for each in given):
+    if _is_mask(source, given):
+        given = [bool(each) for each in given]
         part = source.whole("A mask of certain units")
         if isinstance(certain, pd.Series) and not certain.index.equals(part.rows.index):
             raise SurveyError("The mask certain= has another index than the frame. Align them.")
@@ -43,9 +45,21 @@ def named_units(source: Source, id: str | None, certain: Any) -> tuple[Label, ..
         given = list(np.flatnonzero(given) if id is None else part.column(id).to_numpy()[given])
     if id is None:
         if any(isinstance(each, str) for each in given):
-            raise SurveyError("certain= names units by text. Say which column holds it, with id=.")
+            raise SurveyError(
+                "certain= names units by text. Say which column holds it, with id=. "
+                "For a column that marks the certain units, give its values and not its name."
+            )
         return tuple(sorted({whole("certain", each, 0) for each in given}))
     return tuple({text(each): plain(each) for each in given}.values())
+
+
+def _is_mask(source: Source, given: list[Any]) -> bool:
+    """Truths; or zeros and ones, if they are too many to name units."""
+    if given and all(isinstance(each, bool | np.bool_) for each in given):
+        return True
+    if len(given) < 3 or not all(isinstance(x, Real) and x in (0, 1) for x in given):
+        return False
+    return len(given) > 10 or ((part := in_memory(source)) and len(part.rows)) == len(given)
 
 
 def is_named(part: Part, id: str | None, units: Sequence[Label]) -> Bools:

@@ -1,8 +1,9 @@
 """The kinds of argument that several builders take, and their checks."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Literal, TypeAlias, TypeVar
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import wraps
+from typing import Any, Literal, ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from pysurvey.models.base import Model
 from pysurvey.models.regression import RegressionModel
 
 T = TypeVar("T")
+P = ParamSpec("P")
 Convention = Literal["default", "r"]
 Whole = int | np.integer
 Fraction = float | str  # 0.02 or "2%".
@@ -25,6 +27,21 @@ PerLabel: TypeAlias = (
 Table: TypeAlias = Iterable[Several[float]]  # Rows of numbers. One row may be a flat list.
 DomainColumns: TypeAlias = str | Sequence[Names]  # An inner list is crossed.
 DomainLimits: TypeAlias = Several[Fraction] | Mapping[Any, "DomainLimits"]  # See `Limits`.
+
+
+def sending(builder: str, *names: str) -> Callable[[Callable[P, T]], Callable[P, T]]:
+    """Refuse the keywords that belong to another builder by naming it."""
+
+    def decorate(function: Callable[P, T]) -> Callable[P, T]:
+        @wraps(function)
+        def checked(*args: P.args, **options: P.kwargs) -> T:
+            for name in filter(options.__contains__, names):
+                raise SurveyError(f"{function.__name__} has no {name}=. Use {builder}, which has.")
+            return function(*args, **options)
+
+        return checked
+
+    return decorate
 
 
 def named_columns(**options: object) -> dict[str, str]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pysurvey.arrays import Floats
-from pysurvey.errors import SurveyError, listing, quoted, warn
+from pysurvey.errors import SurveyError, listing, quoted, suggestion, warn
 from pysurvey.frames.columns import Part, has_column, numbers, refuse_rows, refuse_values
 from pysurvey.frames.groups import Moments, group_moments, pool
 from pysurvey.frames.labels import factorize, is_list, per_label, positions
@@ -76,6 +76,11 @@ class Study:
         if drift is not None and not names:
             raise SurveyError("drift= is that of study variables. Name them with study=.")
         if isinstance(drift, Mapping | pd.Series):
+            if idle := [key for key in dict(drift) if str(key) not in names]:
+                raise SurveyError(
+                    f"drift= names {quoted(idle[0])}, which is no study variable."
+                    f"{suggestion(idle[0], names)} They are {listing(map(quoted, names))}."
+                )
             drift = {**dict.fromkeys(names, 0.0), **drift}
         rates = per_label("drift", 0.0 if drift is None else drift, names)
         checked = tuple(real("drift", as_number("drift", rate), 0) for rate in rates)
@@ -199,20 +204,27 @@ def _term_values(part: Part, term: Term, name: str) -> Floats:
 
 
 def _size_of(source: Source, name: str, model: Model, by: Sequence[str]) -> str:
-    """The one size measure if there is just one; else the column that the model was fitted on."""
+    """The column that the model was fitted on, if the frame has it; or else the size measure."""
     if np.size(getattr(model, "survival", 1)) > 1:
         raise SurveyError(
             f"The model of {quoted(name)} has several survival rates. Give one for all."
         )
     own = getattr(model, "column", None)
     own = source.name(own) if own and has_column(source.columns, own) else None
-    if own and len(by) != 1:
+    if own and len(by) == 1 and own != by[0]:
+        warn(
+            f"The model of {quoted(name)} reads {quoted(own)}, on which it was fitted, and not "
+            f"{quoted(by[0])}. To apply it to that, leave {quoted(own)} out of the frame."
+        )
+    if own:
         return own
     if not by:
         raise SurveyError("The models need their size measure. Name its column with by=.")
-    if own not in (None, by[0]) or len(by) > 1:
-        why = f"was fitted on {quoted(own)}" if own else "does not name its column"
-        warn(f"The model of {quoted(name)} {why}, and is applied to {quoted(by[0])}.")
+    if len(by) > 1:
+        warn(
+            f"The model of {quoted(name)} names no column of the frame, and is applied to "
+            f"{quoted(by[0])}."
+        )
     return by[0]
 
 

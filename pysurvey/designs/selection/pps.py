@@ -39,6 +39,7 @@ class ProportionalToSize(Selection):
     by: str | None
     parts: tuple[PPSStratum, ...]
     order: Order = None
+    sequence: str | None = field(default=None, compare=False, metadata=ONLY_IF_SET)
     rank_column: str | None = None
     turned: float | None = field(default=None, metadata=ONLY_IF_SET)
 
@@ -57,7 +58,9 @@ class ProportionalToSize(Selection):
 
     def ranking(self, strata: Strata) -> Ranking:
         ties_matter = self.method not in ("sampford", "pareto")
-        return Ranking(strata, self.parts, self.by, self.order, self.rank_column, ties_matter)
+        return Ranking(
+            strata, self.parts, self.by, self.order, self.rank_column, ties_matter, self.sequence
+        )
 
     def expected(self, sizes: Ints) -> Floats:
         return np.array([part.n for part in self.parts], np.float64)

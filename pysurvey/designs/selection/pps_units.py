@@ -10,9 +10,9 @@ from pysurvey.arrays import Bools, Ints, Words
 from pysurvey.designs import samples
 from pysurvey.designs.selection.pps_strata import PPSStratum, match, only_value, rows_by_stratum
 from pysurvey.designs.strata.counted import ORIGINAL, Strata
-from pysurvey.errors import SurveyError, quoted
+from pysurvey.errors import SurveyError, listing, quoted, warn
 from pysurvey.frames.columns import Part, has_column, numbers, refuse_rows
-from pysurvey.frames.identity import fingerprint, refuse_repeats, unit_codes
+from pysurvey.frames.identity import digest, fingerprint, refuse_repeats, unit_codes
 from pysurvey.frames.labels import encode, lookup
 
 
@@ -36,6 +36,11 @@ def tie_order(part: Part, codes: Words, order: Order) -> Ints:
     return np.lexsort([codes, *(encode(part, name)[0] for name in order_columns(order)[::-1])])
 
 
+def sequence_of(codes: Words) -> str:
+    """A hash of the order in which these units stand."""
+    return fingerprint([digest(np.arange(len(codes), dtype=np.uint64), [codes])])
+
+
 def _is_renumbered(rows: pd.DataFrame) -> bool:
     """Whether this is a sample with the index 0, 1, 2... that any file would give it."""
     return samples.PROBABILITY in rows and np.array_equal(np.sort(rows.index), np.arange(len(rows)))
@@ -55,6 +60,7 @@ class Ranking:
     order: Order
     rank_column: str | None
     ties_matter: bool
+    sequence: str | None = None  # See `sequence_of`.
 
     @property
     def id(self) -> str | None:
@@ -64,9 +70,15 @@ class Ranking:
         """The units of the whole frame, which must be the one that the design was made from."""
         places = self.strata.rule.place(part)
         self.strata.check_sizes(np.bincount(places, minlength=len(self.parts)))
-        turn = tie_order(part, unit_codes(part, self.id), self.order)
+        turn = tie_order(part, codes := unit_codes(part, self.id), self.order)
         units = self._matched(part, self.by, [turn[at] for at in self._groups(places[turn])])
         self.strata.check_fingerprint(fingerprint([self.strata.reads.digest(part)]), strict=True)
+        if self.sequence and self.sequence != sequence_of(codes[turn]):
+            warn(
+                f"The frame sorts by {listing(map(quoted, order_columns(self.order)))} in another "
+                "order than the design's did, as when categories or digits change their type in a "
+                "file. The probabilities hold, but a seed selects other units. Restore the type."
+            )
         return units._replace(tied=np.zeros(len(places), bool))
 
     def units(self, rows: pd.DataFrame) -> Units:

@@ -125,7 +125,12 @@ def _complete(summary: Summary, take_all: object) -> Bools:
     complete, labels = np.zeros(len(summary.sizes), bool), summary.labels
     wanted = [] if take_all is None else as_list(take_all)
     for label, h in zip(wanted, positions(wanted, labels), strict=True):
-        if h < 0 or (summary.sizes[h] and not summary.sampled[h]):
+        if h >= 0 and summary.sizes[h] and not summary.sampled[h]:
+            raise SurveyError(
+                f"take_all names {quoted(label)}, which is no sampled stratum: it gets no units. "
+                "Give it a sample, or leave it out of take_all."
+            )
+        if h < 0:
             raise SurveyError(
                 f"take_all names {quoted(label)}, which is no sampled stratum."
                 f"{suggestion(label, labels)} The labels are {listing(map(quoted, labels))}."

@@ -269,10 +269,14 @@ class Allocator:
                 "if it does not, no other can stand for it. Follow it up until it does."
             )
         if (few := few & ~alone).any():
+            way_out = (
+                f"Use min_per_stratum={math.ceil(3 / self.rates[few].min() - 1e-9)}"
+                if (counts < sizes)[few].any()
+                else "Follow up every unit there"
+            )
             cautions.append(
                 f"Fewer than two answers are expected in {named(self.summary, few)}, and a "
-                f"standard error needs two. Use min_per_stratum="
-                f"{math.ceil(3 / self.rates[few].min() - 1e-9)}, or be ready to collapse strata."
+                f"standard error needs two. {way_out}, or be ready to collapse strata."
             )
         return cautions
 

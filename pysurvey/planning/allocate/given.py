@@ -1,13 +1,15 @@
 """Sample sizes that the user states: a rate, so many from each stratum, or each by its label."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from pysurvey.arrays import Floats, Ints
 from pysurvey.designs.allocated import rule_of
 from pysurvey.errors import SurveyError, plural, quoted
-from pysurvey.frames.labels import is_list
+from pysurvey.frames.labels import is_list, joined_key
 from pysurvey.options import share, whole
 from pysurvey.planning.allocate.bounds import named, spread
 from pysurvey.planning.allocate.summary import Summary
@@ -27,7 +29,12 @@ class Given:
                 "n= names groups of several strata. Give a size for each stratum, such as "
                 f"{quoted(summary.labels[0])}; or use per_stratum= for so many from each of them."
             )
-        given = each
+        given, certain = each, rule_of(summary.placement).certain_strata
+        if isinstance(given, Mapping | pd.Series):
+            whole_strata = {
+                summary.labels[h]: 1 if option == "rate" else summary.sizes[h] for h in certain
+            }
+            given = {joined_key(key): x for key, x in (*whole_strata.items(), *given.items())}
         values = []
         for label, value in zip(
             summary.labels, by_stratum(option, given, summary.labels, summary.in_order), strict=True
@@ -40,6 +47,13 @@ class Given:
                 where = "" if self.is_one else f"In stratum {quoted(label)}, "
                 raise SurveyError(f"{where}{error}") from None
         self.values: Floats = np.array(values, np.float64)
+        if option != "n":
+            self.values[certain] = 1 if option == "rate" else summary.sizes[certain]
+        elif wrong := [h for h in certain if self.values[h] != summary.sizes[h]]:
+            raise SurveyError(
+                f"Stratum {quoted(summary.labels[wrong[0]])} holds the certain units, and is taken "
+                f"whole. In n=, give it {summary.sizes[wrong[0]]:,} or leave it out."
+            )
         self.summary = replace(summary, left_out=summary.sampled & (self.values == 0))
         if not self.summary.sampled.any():
             raise SurveyError(f"{option}= gives no stratum a sample. Give one a value above 0.")

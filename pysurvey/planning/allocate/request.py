@@ -70,7 +70,8 @@ def checked_request(
             'Name one, or use criterion="weighted".'
         )
     if not variables and (limits or criterion not in ("proportional", "equal")):
-        raise SurveyError(f"{asked} needs study variables. Name their columns with study=.")
+        what = "A limit on a CV" if limits else asked
+        raise SurveyError(f"{what} needs study variables. Name their columns with study=.")
     if limits and not is_least and criterion not in ("weighted", "neyman"):
         raise SurveyError(f'{asked} cannot keep limits by domain too. Use criterion="weighted".')
     return Request(criterion, target, effort, method, limits, weights, power)

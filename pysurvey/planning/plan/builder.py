@@ -24,6 +24,7 @@ from pysurvey.planning.arguments import (
     Fraction,
     PerLabel,
     Whole,
+    sending,
     size_columns,
     sized,
 )
@@ -41,6 +42,7 @@ _NOT_KEPT = ("frame", "by", "within", "certain", "id")
 Shape = Literal["tree", "groups"]
 
 
+@sending("allocate", "proportion", "rate", "per_stratum", "max_per_stratum", "take_all")
 def plan(
     frame: FrameLike,
     by: Names | None = None,

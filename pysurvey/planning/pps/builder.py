@@ -11,7 +11,7 @@ from pysurvey.designs.pps import PPSDesign
 from pysurvey.designs.recipe import Recipe
 from pysurvey.designs.selection.pps import PHI_LIMIT, PURPOSE
 from pysurvey.designs.selection.pps_strata import PPSStratum, StoredSplit, rows_by_stratum, ties
-from pysurvey.designs.selection.pps_units import Order, order_columns, tie_order
+from pysurvey.designs.selection.pps_units import Order, order_columns, sequence_of, tie_order
 from pysurvey.errors import SurveyError, listing, plural, quoted, warn
 from pysurvey.frames.columns import Part, has_column, numbers, refuse_rows
 from pysurvey.frames.identity import unit_codes
@@ -146,6 +146,7 @@ def pps(
         by=by,
         within=within,
         order=order,
+        sequence=None if order is None else sequence_of(codes[turn]),
         rank_column=rank_column,
         labels=labels,
         parts=parts,
@@ -162,8 +163,8 @@ Parts = tuple[PPSStratum, ...]
 def _reads(
     source: Source, by: str | None, id: str | None, method: str, order: tuple[str, ...]
 ) -> Reads:
-    """A frame of one column holds sizes. In any other, a systematic sample may have none."""
-    if by is not None or len(source.columns) == 1:
+    """A systematic sample may have no sizes, but a lone column of numbers is taken for them."""
+    if by is not None or (len(source.columns) == 1 and _has_sizes(source, id, method)):
         return size_columns(source, by, id, None)
     if method != "systematic":
         raise SurveyError(
@@ -176,6 +177,26 @@ def _reads(
             "order=, which may be the id."
         )
     return Reads(source.id_column(id))
+
+
+def _has_sizes(source: Source, id: str | None, method: str) -> bool:
+    if method != "systematic":
+        return True
+    column = source.whole(PURPOSE).rows.iloc[:, 0]
+    if id is not None or not column.head(100).astype(str).str.match(r"\W{0,3}\d").any():
+        return False
+    is_named = column.name != "x" and column.dtype.kind in "iu"  # Bare values are sizes for sure.
+    if (
+        is_named
+        and len(column) > 20
+        and column.max() - column.min() < len(column)
+        and column.is_unique
+    ):
+        warn(
+            f"Column {quoted(column.name)} is taken for the sizes, and looks like a numbering. "
+            "For equal probabilities, name it with id= and order=."
+        )
+    return True
 
 
 def _size_option(n: object, per_stratum: object, within: str | None) -> tuple[str, object]:

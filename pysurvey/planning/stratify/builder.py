@@ -20,6 +20,7 @@ from pysurvey.planning.arguments import (
     PerLabel,
     Several,
     Whole,
+    sending,
     size_columns,
     sized,
 )
@@ -28,7 +29,7 @@ from pysurvey.planning.stratify.request import AllocationRule, CutCriterion, Opt
 from pysurvey.planning.study import models_of
 from pysurvey.solvers.cuts.methods import Method
 
-_WITH_STUDY = ("strata", "cv", "n", "convention", "min_per_stratum", "min_size", "time_limit")
+WITH_STUDY = ("strata", "cv", "n", "convention", "min_per_stratum", "min_size", "time_limit")
 _IN_PLAN = ("within", "certain", "budget", "response_rates", "costs", "model")
 
 
@@ -59,6 +60,7 @@ def stratify(
     criterion: CutCriterion | None = None,
     **options: Unpack[Options],
 ) -> AllocatedDesign: ...
+@sending("plan", "drift", "margin", "domains", "domain_cv", "domain_margin", "weights", "shape")
 def stratify(
     frame: FrameLike,
     by: str | None = None,
@@ -195,12 +197,14 @@ def stratify(
     )
     if isinstance(within, list | tuple) and len(within) > 1:
         raise SurveyError("within= takes one column here. To cross several into cells, use plan.")
+    if isinstance(by, list | tuple) and len(by) > 1:
+        raise SurveyError("by= takes one column here. For strata on several, use plan.")
     source = sized(frame, by, id)
     reads = size_columns(source, by, id, within)
     if study is not None:
         others = {"within": within, "certain": certain}
         found = _for_study_variables(source, reads, request, study, criterion, others)
-        asked = {name: vars(request)[name] for name in _WITH_STUDY}
+        asked = {name: vars(request)[name] for name in WITH_STUDY}
         asked |= {"study": found.study, "criterion": found.criterion}
         return replace(found, recipe=Recipe.of("stratify", asked, source, reads.id))
     if criterion is not None:
@@ -240,7 +244,7 @@ def _for_study_variables(
     for field in fields(Request):
         value = getattr(request, field.name)
         is_default = isinstance(value, str | int | float | None) and value == field.default
-        if field.name not in _WITH_STUDY and not is_default:
+        if field.name not in WITH_STUDY and not is_default:
             unusable.append(field.name)
     if unusable:
         way_out = " Or use plan, which takes both." * (unusable[0] in _IN_PLAN)

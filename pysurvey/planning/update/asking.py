@@ -37,7 +37,12 @@ def check_names(design: Design, given: Mapping[str, object], recut: bool) -> Non
     if isinstance(design, PlannedDesign):
         builder, allowed = plan, set(signature(plan).parameters) | (set() if recut else allowed)
     elif design.recipe and design.recipe.builder == "stratify" and builder is allocate:
-        allowed |= {"strata", "min_size"}
+        allowed |= {"strata", "min_size", "certain"}
+        if "take_all" in given:
+            raise SurveyError(
+                "take_all= cannot be combined with study=, for which this design was made. "
+                "Its strata are taken whole where that is best; to force units, give certain=."
+            )
     elif isinstance(design, AllocatedDesign):
         allowed |= {"strata", "certain"}  # Later checks say why these may not fit.
     for name in given:
@@ -87,13 +92,35 @@ def options_for(design: Design, given: Mapping[str, object]) -> dict[str, Any]:
         and getattr(design, "model", None)
         and not options.keys() & {"model", "study"}
     ):
-        raise SurveyError("This design's file has its model only in words. Give model= again.")
+        raise SurveyError(
+            "This design's file has its model only in words. In Python, give model= again."
+            + " Or fit it with study=." * isinstance(design, GridDesign)
+        )
     if recipe is None and getattr(design, "cost", None) and "costs" not in options:
         raise SurveyError("This design's file does not have its unit costs. Give costs= again.")
+    if lacking := [name for name in _assumed(design) if recipe is None and name not in given]:
+        raise SurveyError(
+            "This design does not hold all that it assumed in a form that lasts. "
+            f"Give {' and '.join(f'{name}=' for name in lacking)} again."
+        )
     return options
 
 
 _TIED = ("bethel", "generalized_variance", "weighted")  # Criteria that suit one kind of target.
+
+
+def _assumed(design: Design) -> list[str]:
+    """The options without which an allocation would promise too much."""
+    if not isinstance(design, AllocatedDesign):
+        return []
+    facts = dict(design.assumed or ())
+    needs = {
+        "response_rates": design.response_rates is not None,
+        "drift": not facts.get("Drift", "none").startswith("none"),
+        "study": any(name.startswith("Model of") for name in facts),
+        "proportion": not facts.get("Proportion", "50%").startswith("50%"),
+    }
+    return [name for name, is_needed in needs.items() if is_needed]
 
 
 def _recovered(design: Design) -> dict[str, Any]:

@@ -14,9 +14,11 @@ from pysurvey.designs.planned import PlannedDesign
 from pysurvey.designs.pps import PPSDesign
 from pysurvey.designs.recipe import Recipe
 from pysurvey.designs.strata.labels import Crossing, Grouping
+from pysurvey.designs.strata.variables import CellRule
 from pysurvey.designs.stratified import StratifiedDesign
 from pysurvey.designs.two_way import TwoWayDesign
 from pysurvey.errors import SurveyError, SurveyWarning, listing, plural, quoted, warn
+from pysurvey.frames.groups import group_by
 from pysurvey.frames.labels import Label, positions
 from pysurvey.frames.sizes import named_units
 from pysurvey.frames.source import FrameLike, Source
@@ -49,8 +51,9 @@ def updated(
     cells = labels.cells_now(design, source)
     cautions, options = labels.without_lost_limits(design, source, options, given)
     own = labels.present(design, cells, options, given)
+    cautions += labels.lost_take_all(design, options, own)
     if not recut:
-        _check_labels(design, cells)
+        _check_labels(design, source, cells)
         # Rules that keep the cells that are gone still need a value for each.
         kept = labels.cells_of(design) if isinstance(design, PlannedDesign) else cells
         asked = labels.present(design, kept, options, given)
@@ -74,9 +77,10 @@ def updated(
         why = f"not known. {refusal}"
     if recut:
         if fresh is None:
+            way_out = OTHER_STRATA if isinstance(design, StratifiedDesign) else "Leave it out."
             raise SurveyError(
                 "The strata of this design were given to its builder, and recut= cannot find "
-                f"others. {OTHER_STRATA}"
+                f"others. {way_out}"
             )
         warn(*(later := fresh).warnings)
     warn(*(cautions := [*cautions, *_emptied(design, later, cells, recut)]))
@@ -120,10 +124,13 @@ def _check(design: Design, rotate: float, recut: bool) -> None:
         )
 
 
-def _check_labels(design: Design, cells: Grouping | None) -> None:
+def _check_labels(design: Design, source: Source, cells: Grouping | None) -> None:
     """Strata that are labels take in a new one. Any other rule has no stratum for it."""
-    old = labels.cells_of(design)
-    if old is None or cells is None or old is design._strata.rule:
+    old, rule = labels.cells_of(design), design._strata.rule
+    for each in rule._read if isinstance(rule, CellRule) else ():
+        if each.labels and (new := _lacking(group_by(source, [each.name])[0][0], each.labels)):
+            raise SurveyError(f"The label {listing(new)} of {quoted(each.name)} is new. {_ANEW}")
+    if old is None or cells is None or old is rule:
         return
     if new := _lacking(cells.labels, old.labels):
         raise SurveyError(f"The cell {listing(new)} is new, and has no strata. {_ANEW}")
@@ -160,7 +167,7 @@ def _turned(design: Design, later: Design, source: Source, rotate: float, recut:
     ranges = [len(each.sizes) - len(each._rule.certain_strata) for each in (design, later)]
     if isinstance(design._rule, Grouping) or (not recut and ranges[0] == ranges[1]):
         return later._after(design, at, ~np.isin(np.arange(len(design.sizes)), at), rotate)
-    return later.follow(design, source, rotate=rotate)
+    return later._following(design, source, rotate)
 
 
 def _cvs(design: Design) -> dict[str, float]:

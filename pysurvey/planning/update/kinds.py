@@ -1,6 +1,6 @@
 """Build each kind of design again on a later frame: with its strata kept, or made anew."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import fields
 from functools import partial
 from inspect import signature
@@ -29,9 +29,10 @@ from pysurvey.planning.allocate.builder import allocate
 from pysurvey.planning.grid.builder import stratify_grid
 from pysurvey.planning.plan.builder import plan
 from pysurvey.planning.pps.builder import pps
-from pysurvey.planning.stratify.builder import stratify
+from pysurvey.planning.stratify.builder import WITH_STUDY, stratify
 from pysurvey.planning.study import models_of
 from pysurvey.planning.two_way.builder import two_way
+from pysurvey.planning.update.asking import OTHER_STRATA
 from pysurvey.planning.update.labels import Options, with_certain
 
 _SEARCH = ("classes", "initial_boundaries", "max_step", "max_still", "max_iterations", "restarts")
@@ -70,7 +71,9 @@ def anew(
 ) -> Design | None:
     """None if the strata are labels, or cuts that the user chose."""
     if isinstance(design, PlannedDesign):
-        own = {k: v for k, v in options.items() if k in signature(plan).parameters}
+        if options.get("criterion") in ("bethel", "weighted", "neyman"):  # Those that it chooses.
+            options = options | {"criterion": None}
+        own = _for_new_cuts(options, signature(plan).parameters)
         return plan(source, design.by, within=design.within, certain=certain, id=design.id, **own)
     if isinstance(design, GridDesign):
         own = {"strata": design.shape} | options
@@ -80,7 +83,9 @@ def anew(
         and design.recipe
         and design.recipe.builder == "stratify"
     ):
-        return stratify(source, design._rule.reads.numbers[0], id=design.id, **options)
+        own = options | {"certain": certain or None}
+        own = _for_new_cuts(own, (*WITH_STUDY, "study", "criterion"))
+        return stratify(source, design._rule.reads.numbers[0], id=design.id, **own)
     if not isinstance(design, BoundaryDesign | DomainDesign):
         return None
     parts = design.parts if isinstance(design, DomainDesign) else (design,)
@@ -90,6 +95,16 @@ def anew(
     if isinstance(design, DomainDesign):
         own["strata"] = _strata_by_domain(design, source, own, max(counts))
     return stratify(source, design.by, within=within, certain=certain, id=design.id, **own)
+
+
+def _for_new_cuts(options: Options, usable: Collection[str]) -> Options:
+    """An update may have added options that only an allocation on the old strata can use."""
+    given = {name: value for name, value in options.items() if value is not None}
+    if extra := [name for name in given if name not in usable]:
+        raise SurveyError(
+            f"The builder of these strata cannot cut them anew with {extra[0]}=. {OTHER_STRATA}"
+        )
+    return given
 
 
 def _strata_by_domain(

@@ -77,6 +77,20 @@ def present(
     return found
 
 
+def lost_take_all(design: Design, options: Options, own: Options) -> list[str]:
+    """A caution for the design's complete strata that `present` has left out of its `own`."""
+    before, after = (each.get("take_all") for each in (options, own))
+    if not (is_list(before) and is_list(after)):
+        return []
+    known = set(map(text, design._strata.labels))
+    if not (gone := [x for x in before if x not in after and joined_key(x) in known]):
+        return []
+    return [
+        f"take_all= no longer holds for {listing(map(quoted, gone))}, since no unit has that label "
+        "now. If the stratum has a new name, give take_all= again with that."
+    ]
+
+
 def without_lost_limits(
     design: Design, source: Source, options: Options, given: Collection[str]
 ) -> tuple[list[str], Options]:
@@ -124,7 +138,7 @@ def check_sides(
             ):
                 raise SurveyError(
                     f"The labels of {quoted(by)} have changed, and {name}= has a value for each. "
-                    "Give that again."
+                    "Give that again in Python, or build the design again."
                 )
 
 

@@ -221,10 +221,35 @@ def test_a_model_on_one_column_keeps_to_that_column():
     design = ps.plan(FIRMS, ["employees", "turnover"], study={"sales": model}, **options)
     assert design.n <= ps.plan(FIRMS, "turnover", study={"sales": model}, **options).n
     assert 'x is "turnover"' in repr(design)
-    with pytest.warns(
-        ps.SurveyWarning, match='fitted on "turnover", and is applied to "employees"'
-    ):
-        ps.plan(FIRMS, "employees", study={"sales": model}, **options)
+    with pytest.warns(ps.SurveyWarning, match='reads "turnover", on which it was fitted'):
+        design = ps.plan(FIRMS, ["employees", "region"], study={"sales": model}, **options)
+    assert design.variance(FIRMS, "sales") ** 0.5 / FIRMS["sales"].sum() < 0.12
+    other = ps.plan(FIRMS.drop(columns="turnover"), "employees", study={"y": model}, **options)
+    assert 'x is "employees"' in repr(other)
+
+
+@pytest.mark.filterwarnings("ignore::pysurvey.SurveyWarning")
+@pytest.mark.parametrize("shape", ["tree", "groups"])
+def test_a_limit_that_known_strata_reach_under_non_response_is_not_refused(shape):
+    frame = FIRMS.assign(turnover=FIRMS["turnover"].mask(FIRMS.index == 0, 1e6))
+    options = {"shape": shape, "study": "turnover", "response_rates": 0.8, "strata": 4}
+    loose = ps.plan(frame, ["turnover", "employees"], n=150, **options)
+    census = ps.allocate(frame, loose, "turnover", rate=1, response_rates=0.8).cv["turnover"]
+    design = ps.plan(frame, ["turnover", "employees"], cv=census * 1.001, **options)
+    assert design.cv["turnover"] <= census * 1.001
+
+
+def test_a_label_that_is_a_truth_or_a_date_outlasts_a_file(tmp_path):
+    frame = FIRMS.assign(large=FIRMS["employees"] > 5)
+    frame["day"] = pd.to_datetime("2020-01-01") + pd.to_timedelta(frame.index % 2, "D")
+    design = ps.plan(frame, "turnover", within=["day", "large"], strata=2, cv=0.1, id="id")
+    ps.write_sample(sample := design.draw(frame, rng=1), tmp_path / "s.csv")
+    assert design.survey(tmp_path / "s.csv").total("sales")["estimate"].item() == pytest.approx(
+        sample["sales"] @ sample["weight"]
+    )
+    for large in (frame["large"].astype(int), frame["large"].astype(str).str.upper()):
+        assert design.stratum_of(frame.assign(large=large)).equals(design.stratum_of(frame))
+    assert ps.allocate(frame, "large", n={"TRUE": 5, 0: 6}).allocation.tolist() == [6, 5]
 
 
 def test_a_search_that_the_clock_ends_says_so():

@@ -43,3 +43,27 @@ def test_the_command_within_strata():
 def test_bad_input(options, message):
     with pytest.raises(ps.SurveyError, match=message):
         ps.pps(FRAME, n=4, **options)
+
+
+@pytest.mark.parametrize(
+    ("names", "id"), [(range(100, 200), "no"), (map("N{}".format, range(100, 200)), None)]
+)
+def test_a_bare_list_is_sampled_with_equal_probabilities(names, id):
+    frame = pd.DataFrame({"no": list(names)})
+    sample = ps.pps(frame, n=10, order="no", id=id).draw(frame, rng=1)
+    assert set(np.diff(sample.index)) == set(sample["weight"].round(9)) == {10}
+
+
+def test_a_numbering_that_is_taken_for_sizes_is_named():
+    with pytest.warns(ps.SurveyWarning, match="looks like a numbering"):
+        ps.pps(pd.DataFrame({"no": range(100, 200)}), n=10, method="systematic")
+
+
+def test_an_order_that_a_file_has_lost_is_reported(tmp_path):
+    bands = pd.Categorical(["small", "medium", "large"] * 20, ["small", "medium", "large"])
+    frame = pd.DataFrame({"id": range(60), "band": bands})
+    ps.pps(frame, n=7, order="band", id="id").save(tmp_path / "d.json")
+    design = ps.load_design(tmp_path / "d.json")
+    assert design.draw(frame[::-1], rng=1).sort_index().equals(design.draw(frame, rng=1))
+    with pytest.warns(ps.SurveyWarning, match='sorts by "band" in another order'):
+        design.draw(frame.astype({"band": str}), rng=1)

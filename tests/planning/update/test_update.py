@@ -215,7 +215,7 @@ LIMITS = {
 )
 def test_a_region_that_is_gone_is_named_and_its_options_are_let_go(build):
     rest = NEW[NEW["region"] != "North"]
-    with pytest.warns(ps.SurveyWarning, match='(left in|limit on) "North"'):
+    with pytest.warns(ps.SurveyWarning, match='(left in|limit on|holds for) "North"'):
         later = build(OLD).update(rest, rotate=0.2)
     assert 'No unit of the frame is left in "North".' in later.warnings
     assert "not known" not in dict(later.changes).get("New cuts", "")
@@ -424,3 +424,59 @@ def test_a_two_way_design_keeps_its_bounds_and_rotates(method, tmp_path):
     assert np.mean(kept) == pytest.approx({"controlled": 0.77, "uniform": 0.8}[method], abs=0.04)
     with pytest.raises(ps.SurveyError, match="columns= has a value for each"):
         design.update(new.assign(large=new["large"].map({True: "L", False: "S"})))
+
+
+@pytest.mark.parametrize(
+    "options", [{"drift": 0.1}, {"rate": 0.1}, {"max_per_stratum": 500}, {"certain": ["F00200"]}]
+)
+def test_options_that_the_cuts_were_not_made_with_are_used_or_refused(options):
+    design = BUILDERS["study"](OLD)
+    later = design.update(NEW, **options)
+    assert dict(later.changes)["New cuts"].startswith("not known")
+    with pytest.raises(ps.SurveyError, match=f"cannot cut them anew with {next(iter(options))}="):
+        later.update(NEW, recut=True)
+    with pytest.raises(ps.SurveyError, match="take_all= cannot be combined"):
+        design.update(NEW, take_all=1)
+
+
+def test_assumptions_that_a_file_lacks_are_asked_for():
+    options = {"cv": 0.1, "drift": 0.2, "response_rates": 0.8}
+    design = ps.plan(OLD, "turnover", strata=3, id="id", **options)
+    with pytest.raises(ps.SurveyError, match="Give response_rates= and drift= again"):
+        replace(design, recipe=None).update(OLD, cv=0.1)
+    assert replace(design, recipe=None).update(OLD, recut=True, strata=3, **options).n == design.n
+
+
+def test_following_a_rotated_design_keeps_the_most_that_a_start_can():
+    frame = FIRMS.head(4000)
+    design = ps.stratify(frame, "turnover", strata=4, cv=0.03, id="id").update(frame, rotate=0.25)
+    simple = ps.allocate(frame, [], n=200, id="id")
+
+    def kept(later):
+        ids = [[each.draw(frame, rng=s)["id"] for each in (design, later)] for s in range(15)]
+        return np.mean([old.isin(new).sum() for old, new in ids])
+
+    best = max(kept(replace(simple, starts=design.starts[[h]])) for h in range(4))
+    assert kept(simple.follow(design, frame)) >= 0.95 * best > 5 * design.n * 200 / 4000
+
+
+def test_what_would_lose_the_overlap_is_reported(tmp_path):
+    design, frame = BUILDERS["rule"](OLD), NEW.assign(id=NEW["id"].str.lower())
+    with pytest.warns(ps.SurveyWarning, match="this one has 0"):
+        BUILDERS["cuts"](frame).follow(design, frame)
+    with pytest.warns(ps.SurveyWarning, match="With no seed"):
+        design.update(NEW).draw(NEW)
+    for name, each, first in ("a.csv", OLD, 0), ("b.csv", NEW, 80):
+        sample = design.update(each).draw(each, rng=1).rename(columns={"id": "firm"})
+        ps.write_sample(sample.assign(id=first + np.arange(90)), tmp_path / name)
+    with pytest.warns(ps.SurveyWarning, match='By "firm" they share'):
+        ps.overlap(tmp_path / "a.csv", tmp_path / "b.csv")
+
+
+@pytest.mark.filterwarnings("ignore:No unit of the frame")
+def test_a_renamed_label_is_named_where_it_was_complete_or_in_a_group():
+    renamed = OLD.replace({"region": {"North": "Nord"}})
+    with pytest.warns(ps.SurveyWarning, match='take_all= no longer holds for "North"'):
+        ps.allocate(OLD, "region", n=300, take_all=["North"], id="id").update(renamed)
+    with pytest.raises(ps.SurveyError, match=r'"Nord" of "region" is new. Pass recut=True'):
+        BUILDERS["groups"](OLD).update(renamed)
