@@ -29,8 +29,9 @@ from pysurvey.planning.stratify.request import MOST_STRATA
 from pysurvey.planning.study import Study
 from pysurvey.planning.targets import too_little
 from pysurvey.progress import announce
+from pysurvey.solvers.plans.census import OutOfReach
 from pysurvey.solvers.plans.problem import Terms
-from pysurvey.solvers.plans.solve import OutOfReach, TooLittle
+from pysurvey.solvers.plans.solve import TooLittle
 
 MOST_LIMITS = 2000
 

@@ -21,9 +21,10 @@ from pysurvey.solvers.partitions.groups import Groups
 from pysurvey.solvers.partitions.library import MOST_LISTED, Library
 from pysurvey.solvers.partitions.sums import in_first_order
 from pysurvey.solvers.partitions.trees import Branch, Trees
+from pysurvey.solvers.plans.census import OutOfReach
 from pysurvey.solvers.plans.cuts import grids
 from pysurvey.solvers.plans.problem import Choice
-from pysurvey.solvers.plans.solve import OutOfReach, Plan, TooLittle
+from pysurvey.solvers.plans.solve import Plan, TooLittle
 
 MOST_CROSSED, _MOST_ENTRIES = 20_000, 60_000_000
 # The work of one look at all cells, and more for a large frame.
