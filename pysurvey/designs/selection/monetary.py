@@ -84,7 +84,8 @@ class MonetaryUnits(Selection):
         places = strata.of_frame(part, strict=True)
         rows, chances = np.flatnonzero(places == SAMPLED), self._chances(part, places)
         codes = unit_codes(part, strata.reads.id)
-        rows = rows[np.argsort(seed.keys(codes[rows], "audit order"))]
+        # A start moves the points, and so must leave the order alone.
+        rows = rows[np.argsort(Seed(seed.value, 0.0).keys(codes[rows], "audit order"))]
         if self.draws:
             chance = Chance(
                 lambda name: seed.uniforms(1, f"audit/{name}")[0],

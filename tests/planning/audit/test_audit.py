@@ -188,3 +188,11 @@ def test_items_of_two_draws_are_not_mixed_and_a_start_is_on_record():
 
 def test_an_amount_with_a_currency_sign_is_no_share():
     assert ps.audit([0.01] * 1000, materiality="$0.50").materiality == 0.5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_starts_half_a_turn_apart_share_no_item_under_half_an_interval(seed):
+    ledger = ps.read_frame("example:ledger")
+    design = ps.audit(ledger, "amount", materiality="2%", id="invoice")
+    first, second = (design.draw(ledger, rng=seed, start=start) for start in (0, 0.5))
+    assert first["inclusion_probability"][first.index.isin(second.index)].min() >= 0.5
