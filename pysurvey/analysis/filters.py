@@ -10,7 +10,7 @@ from pysurvey.arrays import Bools
 from pysurvey.errors import SurveyError, listing, quoted, suggestion
 from pysurvey.frames.columns import Part, blank
 from pysurvey.frames.formats.words import meaning_of
-from pysurvey.frames.labels import is_list, text, warn_of_twins
+from pysurvey.frames.labels import is_list, spelt_as, text, warn_of_twins
 
 _WORDS = {"1": True, "0": False, "yes": True, "no": False, "y": True, "n": False}
 
@@ -87,7 +87,7 @@ def chosen(part: Part, given: object, option: str, among: Bools | None = None) -
 def _has_value(part: Part, name: str, values: object, option: str) -> Bools:
     codes, found = pd.factorize(part.column(name))
     known = [text(each) for each in found]
-    wanted = [text(each) for each in (values if is_list(values) else [values])]
+    wanted = spelt_as(map(text, values if is_list(values) else [values]), known)
     if unknown := [each for each in wanted if each not in known]:
         raise SurveyError(
             f"{option}= asks for {quoted(unknown[0])} in {quoted(name)}, which no row has."

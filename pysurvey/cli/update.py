@@ -1,5 +1,6 @@
 """``pysurvey update``"""
 
+import re
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -26,7 +27,7 @@ class Changes:
     response_rates: Annotated[Text, option("Other response rates.", "RATE")] = None
     costs: Annotated[Text, option("Other unit costs.", "COSTS")] = None
 
-    strata: Annotated[int | None, option("With --recut: another number of strata.", "L")] = None
+    strata: Annotated[Text, option("With --recut: other strata, such as 5 or 3x2.", "L")] = None
     certain: Annotated[Text, option('Other ids to take for sure, or "" for none.', "IDS")] = None
 
     def options(self, columns: Any, id: str | None) -> dict[str, Any]:
@@ -38,7 +39,9 @@ class Changes:
             for name in ("costs", "response_rates")
         }
         study = column_names(self.study, columns)
-        typed |= {"strata": self.strata, "certain": certain_units(self.certain, id)}
+        is_grid = re.fullmatch(r"\d+ *[xX] *\d+", self.strata or "")
+        strata = self.strata if is_grid else by_label("strata", self.strata)
+        typed |= {"strata": strata, "certain": certain_units(self.certain, id)}
         typed |= {"certain": []} if self.certain == "" else {}
         return given(**typed, study=study[0] if study and len(study) == 1 else study)
 

@@ -19,6 +19,10 @@ from pysurvey.frames.columns import Part, blank, find_column, refuse_rows, refus
 Label = str | int | float
 
 _TRUTHS = {"true": "1", "false": "0"}
+# The apostrophe before a formula, midnight, and a time zone.
+_LOST_IN_FILES = re.compile(
+    r"^'(?=[=+@-])| 00:00:00([+-]\d\d:\d\d)?$|(?<=:\d\d:\d\d)[+-]\d\d:\d\d$"
+)
 _OWN_LABEL = "Give those rows a label of their own."
 # Digits with marks, and perhaps a currency, an exponent or a unit; or a word for a truth or a gap.
 _LIKE_A_VALUE = re.compile(
@@ -92,13 +96,24 @@ def positions(values: Iterable[object], labels: Sequence[Label]) -> Ints:
     known = {text(label): position for position, label in enumerate(labels)}
     texts = [text(value) for value in values]
     if strangers := set(texts) - known.keys():
-        alike = {_as_in_any_file(word): position for word, position in known.items()}
+        alike: dict[str, int] = {}
+        for word, position in known.items():
+            key = _as_in_any_file(word)
+            alike[key] = -1 if key in alike else position
         known |= {word: alike.get(_as_in_any_file(word), -1) for word in strangers}
     return np.array([known[word] for word in texts], dtype=np.int64)
 
 
 def _as_in_any_file(word: str) -> str:
-    return _TRUTHS.get(word.lower()) or word.removesuffix(" 00:00:00")
+    return _TRUTHS.get(word.lower()) or _LOST_IN_FILES.sub("", word)
+
+
+def spelt_as(words: Iterable[str], known: Sequence[str]) -> list[str]:
+    """Each word as it stands among the `known`, or as it is."""
+    words = list(words)
+    return [
+        known[at] if at >= 0 else x for x, at in zip(words, positions(words, known), strict=True)
+    ]
 
 
 def encode(part: Part, name: str) -> tuple[Ints, tuple[Label, ...]]:

@@ -59,8 +59,9 @@ def as_list(given: object) -> list[object]:
 
 def sized(frame: FrameLike, by: str | None, id: str | None) -> Source:
     """A frame, or bare sizes, which keep their name if they have one."""
-    name = str(getattr(frame, "name", None) or "x") if by is None else by
-    return as_source(frame, name, id=id)
+    is_table = getattr(frame, "ndim", 1) == 2  # Its attribute "name" would be a column.
+    name = "x" if is_table else str(getattr(frame, "name", None) or "x")
+    return as_source(frame, name if by is None else by, id=id)
 
 
 def size_columns(source: Source, by: str | None, id: str | None, within: str | None) -> Reads:

@@ -209,8 +209,8 @@ def _size_of(source: Source, name: str, model: Model, by: Sequence[str]) -> str:
         raise SurveyError(
             f"The model of {quoted(name)} has several survival rates. Give one for all."
         )
-    own = getattr(model, "column", None)
-    own = source.name(own) if own and has_column(source.columns, own) else None
+    fitted = getattr(model, "column", None)
+    own = source.name(fitted) if fitted and has_column(source.columns, fitted) else None
     if own and len(by) == 1 and own != by[0]:
         warn(
             f"The model of {quoted(name)} reads {quoted(own)}, on which it was fitted, and not "
@@ -220,11 +220,9 @@ def _size_of(source: Source, name: str, model: Model, by: Sequence[str]) -> str:
         return own
     if not by:
         raise SurveyError("The models need their size measure. Name its column with by=.")
-    if len(by) > 1:
-        warn(
-            f"The model of {quoted(name)} names no column of the frame, and is applied to "
-            f"{quoted(by[0])}."
-        )
+    if fitted or len(by) > 1:
+        why = f"was fitted on {quoted(fitted)}" if fitted else "does not name its column"
+        warn(f"The model of {quoted(name)} {why}, and is applied to {quoted(by[0])}.")
     return by[0]
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from pysurvey.arrays import Floats
 from pysurvey.designs.allocated import PROPORTION
 from pysurvey.errors import SurveyError, listing, quoted, suggestion
-from pysurvey.frames.labels import Label, is_list, joined_key, per_label, text
+from pysurvey.frames.labels import Label, is_list, joined_key, per_label, spelt_as, text
 from pysurvey.options import as_number, fraction, positive, whole
 from pysurvey.solvers.target import Target
 
@@ -146,7 +146,8 @@ def _assigned(
     def assign(option: str, given: object, rows: list[int]) -> None:
         if isinstance(given, Mapping | pd.Series):
             for key, value in given.items():
-                word = joined_key(key)
+                known = list(dict.fromkeys(name for j in rows for name in keys[j]))
+                (word,) = spelt_as([joined_key(key)], known)
                 matches = [j for j in rows if word in keys[j]]
                 # As on the command line, "North:sales" is short for a nested mapping.
                 matches = matches or [
@@ -155,7 +156,6 @@ def _assigned(
                     if set(word.split(":")) <= set(keys[j]) or word.replace(":", " | ") in keys[j]
                 ]
                 if not matches:
-                    known = list(dict.fromkeys(name for j in rows for name in keys[j]))
                     raise SurveyError(
                         f"{option} names {quoted(key)}, which is not among "
                         f"{listing(map(quoted, known), 12)}.{suggestion(key, known)} Use those."

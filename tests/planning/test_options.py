@@ -1,6 +1,7 @@
 """Options that several builders take, and those that belong to another builder."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import pysurvey as ps
@@ -48,3 +49,37 @@ def test_so_is_a_flag(flags):
     result = run("stratify", "example:firms", "--strata", "2", "--cv", "5%", *flags.split())
     assert result.exit_code == 2
     assert "pysurvey plan" in result.stderr
+
+
+def test_bounds_leave_certain_units_alone():
+    strata = ps.stratify(FIRMS, "turnover", boundaries=[1000], n=30, certain=range(7))
+    assert ps.allocate(FIRMS, strata, n=17, max_per_stratum=5).allocation.tolist() == [5, 5, 7]
+    assert ps.allocate(FIRMS, strata, n=27, min_per_stratum=10).allocation.tolist() == [10, 10, 7]
+
+
+def test_a_column_may_be_called_name():
+    assert ps.pps(FIRMS.assign(name=FIRMS["id"]), n=10, order="region").by is None
+    assert ps.stratify(pd.DataFrame({"name": range(20)}), strata=2, n=5).by == "name"
+
+
+@pytest.mark.parametrize(
+    ("labels", "respelt"),
+    [
+        ([False, True], [0, 1]),
+        (["2024-01-01", "2024-07-01"], pd.to_datetime(["2024-01-01", "2024-07-01"])),
+        (
+            (times := pd.to_datetime(["2024-01-01 09:00", "2024-07-01 00:00"])).tz_localize("CET"),
+            times,
+        ),
+    ],
+)
+def test_options_by_label_outlast_another_spelling(labels, respelt):
+    old, new = (FIRMS.assign(g=pd.Index(x).take(FIRMS.index % 2)) for x in (labels, respelt))
+    for options in (
+        {"study": "sales", "cv": 0.5, "domains": "g", "domain_cv": {labels[1]: 0.05}},
+        {"n": dict(zip(labels, (20, 30), strict=True))},
+    ):
+        design = ps.allocate(old, "g", id="id", **options)
+        assert design.update(new).allocation.tolist() == design.allocation.tolist()
+    survey = design.survey(design.draw(old, rng=1))
+    assert survey.total("sales", where={"g": [respelt[1]]})["n"].item() == 30

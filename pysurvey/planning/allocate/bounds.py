@@ -33,6 +33,8 @@ def bounds(
     sizes, sampled, cautions = summary.sizes, summary.sampled, []
     lower = _values(summary, "min_per_stratum", usual if least is None else least, _count)
     upper = sizes if most is None else _values(summary, "max_per_stratum", most, _count)
+    certain = np.isin(np.arange(len(sizes)), rule_of(summary.placement).certain_strata)
+    lower, upper = (np.where(certain, sizes, each) for each in (lower, upper))
     if (short := sampled & (lower > sizes) & (lower > 2)).any():
         h = short.argmax()
         fault = f"min_per_stratum={lower[h]:.0f} is more than the size of {named(summary, short)}"

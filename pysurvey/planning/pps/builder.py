@@ -183,7 +183,9 @@ def _has_sizes(source: Source, id: str | None, method: str) -> bool:
     if method != "systematic":
         return True
     column = source.whole(PURPOSE).rows.iloc[:, 0]
-    if id is not None or not column.head(100).astype(str).str.match(r"\W{0,3}\d").any():
+    words = column.head(100).astype(str)
+    is_code = words.str.match(r"0\d|\d{4}-\d\d").any()  # Or a date.
+    if id is not None or is_code or not words.str.match(r"\W{0,3}\d").any():
         return False
     is_named = column.name != "x" and column.dtype.kind in "iu"  # Bare values are sizes for sure.
     if (

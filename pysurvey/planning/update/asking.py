@@ -13,12 +13,14 @@ from pysurvey.designs.planned import PlannedDesign
 from pysurvey.designs.pps import PPSDesign
 from pysurvey.designs.two_way import TwoWayDesign
 from pysurvey.errors import SurveyError, quoted, suggestion
+from pysurvey.frames.source import Source
 from pysurvey.planning.allocate.builder import allocate
 from pysurvey.planning.compare.savings import model_of
 from pysurvey.planning.grid.builder import stratify_grid
 from pysurvey.planning.plan.builder import plan
 from pysurvey.planning.pps.builder import pps
 from pysurvey.planning.stratify.builder import stratify
+from pysurvey.planning.study import models_of
 from pysurvey.planning.two_way.builder import two_way
 from pysurvey.planning.update.labels import by_label
 
@@ -35,7 +37,7 @@ def check_names(design: Design, given: Mapping[str, object], recut: bool) -> Non
     builder = two_way if isinstance(design, TwoWayDesign) else builder
     allowed = set(signature(builder).parameters)
     if isinstance(design, PlannedDesign):
-        builder, allowed = plan, set(signature(plan).parameters) | (set() if recut else allowed)
+        builder, allowed = plan, set(signature(plan).parameters) | allowed
     elif design.recipe and design.recipe.builder == "stratify" and builder is allocate:
         allowed |= {"strata", "min_size", "certain"}
         if "take_all" in given:
@@ -81,6 +83,8 @@ def options_for(design: Design, given: Mapping[str, object]) -> dict[str, Any]:
         options = {name: value for name, value in options.items() if name not in dropped}
     if "study" in given and isinstance(design, GridDesign):
         options.pop("model", None)
+    if "study" in given and not models_of(given["study"]):
+        options.pop("by", None)
     options |= given
     if not options.keys() & {*TARGETS, "domain_cv", "domain_margin"}:
         raise SurveyError(
@@ -107,6 +111,15 @@ def options_for(design: Design, given: Mapping[str, object]) -> dict[str, Any]:
 
 
 _TIED = ("bethel", "generalized_variance", "weighted")  # Criteria that suit one kind of target.
+
+
+def check_models(design: Design, source: Source, options: Mapping[str, object]) -> None:
+    """A model whose column is missing would be applied to the size instead."""
+    facts = dict(getattr(design, "assumed", None) or ())
+    for name, model in models_of(options.get("study")).items():
+        column = getattr(model, "column", None)
+        if column and f"x is {quoted(column)}" in facts.get(f"Model of {quoted(name)}", ""):
+            source.name(column)
 
 
 def _assumed(design: Design) -> list[str]:

@@ -24,7 +24,7 @@ from pysurvey.frames.sizes import named_units
 from pysurvey.frames.source import FrameLike, Source
 from pysurvey.options import share
 from pysurvey.planning.update import kinds, labels
-from pysurvey.planning.update.asking import OTHER_STRATA, check_names, options_for
+from pysurvey.planning.update.asking import OTHER_STRATA, check_models, check_names, options_for
 from pysurvey.planning.update.ids import surviving
 from pysurvey.progress import announce
 from pysurvey.report.description import Facts
@@ -41,6 +41,7 @@ def updated(
     _check(design, rotate, recut or "certain" in given)
     source, options = design._source(frame), options_for(design, given)
     source.id_column(design.id)
+    check_models(design, source, options)
     if isinstance(design, GridDesign):
         source = kinds.gathered(design, source, options)
     certain, fresh, why = surviving(design, source), None, ""

@@ -22,7 +22,7 @@ from pysurvey.errors import SurveyError, listing, quoted
 from pysurvey.frames.columns import Part
 from pysurvey.frames.groups import group_by
 from pysurvey.frames.identity import id_codes, unit_codes
-from pysurvey.frames.labels import Label, is_list, joined_key, per_label, text
+from pysurvey.frames.labels import Label, is_list, joined_key, per_label, positions, text
 from pysurvey.frames.sizes import is_named
 from pysurvey.frames.source import Source
 from pysurvey.options import whole
@@ -71,9 +71,11 @@ def present(
     if cells is not None:
         known = _names(cells)
         for name in own & set(_by_cell(design)):
-            found[name] = _without(options[name], _keys(options[name]) - known)
+            found[name] = _without(options[name], _gone(_keys(options[name]), known))
         if "take_all" in own and "rate" in _by_cell(design) and is_list(options["take_all"]):
-            found["take_all"] = [x for x in options["take_all"] if joined_key(x) in known]
+            found["take_all"] = [
+                x for x in options["take_all"] if not _gone({joined_key(x)}, known)
+            ]
     return found
 
 
@@ -101,7 +103,7 @@ def without_lost_limits(
     domains, cautions = domains_of(source, options.get("domains", ())), []
     known = {*design.study, *(name for each in domains for name in _names(each))}
     for name in limits:
-        if gone := _keys(options[name]) - known:
+        if gone := _gone(_keys(options[name]), known):
             options = options | {name: _without(options[name], gone) or None}
             cautions.append(
                 f"The limit on {listing(map(quoted, sorted(gone)))} is dropped, since no unit has "
@@ -146,6 +148,10 @@ def _names(cells: Grouping) -> set[str]:
     """All that a key of a mapping may call these cells, their columns, and the labels of those."""
     every = (cells.labels, *cells.keys, cells.columns, [" | ".join(cells.columns)])
     return {text(each) for labels in every for each in labels}
+
+
+def _gone(keys: set[str], known: set[str]) -> set[str]:
+    return {key for key, at in zip(keys, positions(keys, list(known)), strict=True) if at < 0}
 
 
 def _keys(value: object) -> set[str]:

@@ -1,6 +1,7 @@
 """`plan` on several variables: against brute force and the peers, and on new units."""
 
 import itertools
+from dataclasses import replace
 
 import dask.dataframe as dd
 import numpy as np
@@ -224,8 +225,13 @@ def test_a_model_on_one_column_keeps_to_that_column():
     with pytest.warns(ps.SurveyWarning, match='reads "turnover", on which it was fitted'):
         design = ps.plan(FIRMS, ["employees", "region"], study={"sales": model}, **options)
     assert design.variance(FIRMS, "sales") ** 0.5 / FIRMS["sales"].sum() < 0.12
-    other = ps.plan(FIRMS.drop(columns="turnover"), "employees", study={"y": model}, **options)
-    assert 'x is "employees"' in repr(other)
+    without = FIRMS.drop(columns="turnover")
+    with pytest.warns(ps.SurveyWarning, match='fitted on "turnover", and is applied to "employ'):
+        assert 'x is "employees"' in repr(
+            ps.plan(without, "employees", study={"y": model}, **options)
+        )
+    with pytest.raises(ps.SurveyError, match='no column "turnover"'):
+        replace(design, id="id").update(without)
 
 
 @pytest.mark.filterwarnings("ignore::pysurvey.SurveyWarning")
@@ -237,6 +243,16 @@ def test_a_limit_that_known_strata_reach_under_non_response_is_not_refused(shape
     census = ps.allocate(frame, loose, "turnover", rate=1, response_rates=0.8).cv["turnover"]
     design = ps.plan(frame, ["turnover", "employees"], cv=census * 1.001, **options)
     assert design.cv["turnover"] <= census * 1.001
+
+
+@needs_shared
+@pytest.mark.filterwarnings("ignore::pysurvey.SurveyWarning")
+def test_limits_that_no_weighted_sum_meets_are_reached_together():
+    frame = pd.read_csv(SHARED / "populations/Sweden.csv").eval("D = id % 2")
+    options = {"study": ["RMT85", "ME84"], "response_rates": 0.7, "domains": "D", "strata": 4}
+    design = ps.plan(frame, ["P75", "S82"], shape="groups", domain_cv=0.12, **options)
+    assert design.n < len(frame)
+    assert (design.precision.dropna(subset="limit_cv")["cv"] <= 0.12).all()
 
 
 def test_a_label_that_is_a_truth_or_a_date_outlasts_a_file(tmp_path):

@@ -480,3 +480,13 @@ def test_a_renamed_label_is_named_where_it_was_complete_or_in_a_group():
         ps.allocate(OLD, "region", n=300, take_all=["North"], id="id").update(renamed)
     with pytest.raises(ps.SurveyError, match=r'"Nord" of "region" is new. Pass recut=True'):
         BUILDERS["groups"](OLD).update(renamed)
+
+
+def test_a_model_gives_way_to_a_column_and_a_grid_to_another_shape(tmp_path):
+    design = ps.allocate(OLD, "industry", {"y": MODEL}, by="turnover", cv=0.1, id="id")
+    assert (
+        design.update(NEW, study="payroll").n == ps.allocate(NEW, "industry", "payroll", cv=0.1).n
+    )
+    BUILDERS["grid"](OLD).save(file := tmp_path / "grid.json")
+    NEW.to_parquet(frame := tmp_path / "new.parquet")
+    assert len(run_json("update", file, frame, "--recut", "--strata", "3x2")["table"]) == 6
