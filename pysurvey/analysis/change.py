@@ -13,6 +13,7 @@ from pysurvey.errors import SurveyError, listing, quoted
 from pysurvey.frames.columns import Part
 from pysurvey.frames.labels import text
 from pysurvey.frames.matching import matched
+from pysurvey.solvers.circle import shared_arc
 
 Wave = tuple[Fieldwork, Tabulator]
 
@@ -53,8 +54,7 @@ class Overlap:
         f, g = (w.base.fractions[own] for w, own in zip(self.works, rows, strict=True))
         if first.windows is not None and second.windows is not None:
             (a, x), (b, z) = first.windows[rows[0]].T, second.windows[rows[1]].T
-            apart = (b - a) % 1
-            both = np.maximum(np.clip(x - apart, 0, z) + np.clip(apart + z - 1, 0, x), x * z)
+            both = np.maximum(shared_arc(x, z, b - a), x * z)
             # With another seed, far fewer units are in both samples than these arcs would have.
             is_random = (x < 1) & (z < 1)
             expected = min(

@@ -497,17 +497,10 @@ class Survey:
                 'later.change(design.survey(sample), "sales").'
             )
         waves = [each._tabulator(by, where, missing, level, min_n) for each in (earlier, self)]
-        if not (names := _names(self._work.rows, study)):
-            raise SurveyError("study= names no column. Name at least one.")
+        names = _studied(self._work.rows, study)
         table, cautions = changes(waves, names, choice("of", of, ("total", "mean")) == "total")
         warn(*cautions)
-        table.attrs = {
-            "statistic": "change",
-            "level": waves[0][1].level,
-            "where": "" if where is None else described(where),
-            "warnings": (*self.warnings, *cautions),
-        }
-        return table
+        return _labelled(table, "change", waves[0][1].level, where, (*self.warnings, *cautions))
 
     def replicate_weights(
         self, count: int = 500, *, rng: int | np.integer | np.random.Generator | None = None
@@ -634,21 +627,13 @@ class Survey:
         min_n: int,
     ) -> pd.DataFrame:
         work, tabulator = self._tabulator(by, where, missing, level, min_n)
-        if not (names := _names(work.rows, study)):
-            raise SurveyError("study= names no column. Name at least one.")
-        is_lonely = tabulator.lonely
+        names, is_lonely = _studied(work.rows, study), tabulator.lonely
         parts = [pd.concat(estimator(tabulator, name)).sort_index(kind="stable") for name in names]
         table, cautions = pd.concat(parts, ignore_index=True), tabulator.cautions
         if is_lonely.any() and table["se"].isna().any():
             cautions.append(lonely_caution(work.base, work.lonely))
         warn(*(cautions := list(dict.fromkeys(cautions))))
-        table.attrs = {
-            "statistic": statistic,
-            "level": tabulator.level,
-            "where": "" if where is None else described(where),
-            "warnings": (*work.cautions, *cautions),
-        }
-        return table
+        return _labelled(table, statistic, tabulator.level, where, (*work.cautions, *cautions))
 
     def _tabulator(
         self, by: Names | None, where: Rows | None, missing: Blanks, level: float | str, min_n: int
@@ -679,3 +664,22 @@ def _names(rows: pd.DataFrame, given: object) -> list[str]:
     refuse_values(given)
     names = [] if given is None else given if is_list(given) else [given]
     return list(dict.fromkeys(str(find_column(rows.columns, name)) for name in names))
+
+
+def _studied(rows: pd.DataFrame, study: object) -> list[str]:
+    if not (names := _names(rows, study)):
+        raise SurveyError("study= names no column. Name at least one.")
+    return names
+
+
+def _labelled(
+    table: pd.DataFrame, statistic: str, level: float, where: Rows | None, cautions: tuple[str, ...]
+) -> pd.DataFrame:
+    """With what a published table must say of itself."""
+    table.attrs = {
+        "statistic": statistic,
+        "level": level,
+        "where": "" if where is None else described(where),
+        "warnings": cautions,
+    }
+    return table

@@ -182,6 +182,10 @@ class AllocatedDesign(StratifiedDesign):
         more = [as_text(table).to_string(index=False, max_rows=60) for table in self._tables()[1:]]
         return "\n\n".join([super().__repr__(), *more])
 
+    @property
+    def _has_drift(self) -> bool:
+        return not dict(self.assumed or ()).get("Drift", "none").startswith("none")
+
     def _description(self) -> Description:
         found = super()._description()
         if len(self.study) > 1 or self.kind != AllocatedDesign.kind:

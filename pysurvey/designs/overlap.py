@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from pysurvey.analysis.survey import Survey
-from pysurvey.arrays import Bools, Words
+from pysurvey.arrays import Bools
 from pysurvey.designs import reserves, samples
 from pysurvey.errors import SurveyError, listing, plural, quoted, warn
 from pysurvey.frames.columns import Part, has_column, numbers
 from pysurvey.frames.identity import unit_codes
 from pysurvey.frames.labels import encode, text
-from pysurvey.frames.matching import loosely, matched
+from pysurvey.frames.matching import in_frame, loosely, matched
 from pysurvey.frames.opening import as_source
 from pysurvey.frames.source import FrameLike, Source
 
@@ -62,7 +62,7 @@ def overlap(
     warn(*cautions, *_likelier_ids(first.rows, second.rows, (at >= 0).sum()) if is_guess else ())
     is_gone = np.zeros(len(at), bool)
     if frame is not None:
-        is_gone = ~_in_frame(as_source(frame, id=id), first, second, id, bool(cautions)) & (at < 0)
+        is_gone = ~_surviving(as_source(frame, id=id), first, second, id, bool(cautions)) & (at < 0)
     is_new = ~np.isin(np.arange(len(second.rows)), at)
     counts: dict[str, dict[str, object]] = {}
     for part, marks in (
@@ -116,11 +116,11 @@ def _likelier_ids(first: pd.DataFrame, second: pd.DataFrame, kept: int) -> list[
     return []
 
 
-def _in_frame(frame: Source, first: Part, second: Part, id: str, differ: bool) -> Bools:
+def _surviving(frame: Source, first: Part, second: Part, id: str, differ: bool) -> Bools:
     """Which of the `first` sample it has. It has all of the `second`, which tests the ids' form."""
     if not differ:
         codes = np.concatenate([unit_codes(each, id) for each in (first, second)])
-        found = np.any(frame.map(partial(_has, id=id, codes=codes), [id]), axis=0)
+        found = in_frame(frame, id, codes)
     if differ or not found[len(first.rows) :].all():
         ids = loosely(first.column(id)).append(loosely(second.column(id)))
         found = np.any(frame.map(partial(_has_loosely, id=id, ids=ids), [id]), axis=0)
@@ -130,11 +130,6 @@ def _in_frame(frame: Source, first: Part, second: Part, id: str, differ: bool) -
             "Give the frame that the later sample was drawn from."
         )
     return found[: len(first.rows)]
-
-
-def _has(part: Part, id: str, codes: Words) -> Bools:
-    own = unit_codes(part, id)
-    return np.isin(codes, own[pd.Series(own).isin(codes).to_numpy()])
 
 
 def _has_loosely(part: Part, id: str, ids: pd.Index) -> Bools:

@@ -44,7 +44,7 @@ class Recipe(Record):
 
     @classmethod
     def of(
-        cls, builder: str, options: Mapping[str, object], source: Source | None, id: str | None
+        cls, builder: str, options: Mapping[str, object], source: Source, id: str | None
     ) -> "Recipe":
         kept, lost = [], []
         for name, value in options.items():
@@ -52,7 +52,7 @@ class Recipe(Record):
                 kept += [(name, json.dumps(_encoded(value)))] * (value is not None)
             except TypeError:
                 lost.append(name)
-        marks, zeros = (None, False) if id is None or source is None else source.landmarks(id)
+        marks, zeros = (None, False) if id is None else source.landmarks(id)
         return cls(builder=builder, options=tuple(kept), lost=tuple(lost), marks=marks, zeros=zeros)
 
     def id_cautions(self, later: Source, id: str) -> list[str]:

@@ -43,18 +43,22 @@ def with_design_columns(
         del added[STRATUM]
     for name in added:
         if name in rows:
-            rows = set_aside(rows, name)
-            warn(f'The frame has its own column "{name}". In the sample it is "{KEPT}{name}".')
+            rows = making_room(rows, name)
     return rows.assign(**added)
 
 
 def with_reserves(sample: pd.DataFrame, turns: Ints) -> pd.DataFrame:
     """A reserve has no probability and no weight until it is known how many were released."""
     if has_column(sample.columns, RESERVE):
-        sample = set_aside(sample, find_column(sample.columns, RESERVE))
-        warn(f'The frame has its own column "{RESERVE}". In the sample it is "{KEPT}{RESERVE}".')
+        sample = making_room(sample, RESERVE)
     blanks = {name: sample[name].mask(turns > 0) for name in (PROBABILITY, WEIGHT)}
     return sample.assign(**blanks, **{RESERVE: turns})
+
+
+def making_room(rows: pd.DataFrame, name: str) -> pd.DataFrame:
+    """Set the frame's own column of this name aside, and say so."""
+    warn(f'The frame has its own column "{name}". In the sample it is "{KEPT}{name}".')
+    return set_aside(rows, name if name in rows else find_column(rows.columns, name))
 
 
 def set_aside(rows: pd.DataFrame, name: str) -> pd.DataFrame:

@@ -21,6 +21,7 @@ from pysurvey.frames.columns import Part
 from pysurvey.frames.labels import factorize, positions
 from pysurvey.frames.source import FrameLike, Source
 from pysurvey.options import share
+from pysurvey.solvers.circle import shared_arc
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -132,12 +133,7 @@ def _best_home(usual: int, counts: Ints, span: float, starts: Floats, spans: Flo
     earlier sample. The stratum has these `counts` of the earlier ones' units."""
     at = np.flatnonzero((counts > 0) & (spans < 1))
     tried = np.append(usual, at)
-    ahead = (starts[at] - starts[tried, None]) % 1
-    shared = sum(
-        np.clip(np.minimum(low + spans[at], span) - np.maximum(low, 0), 0, None)
-        for low in (ahead, ahead - 1)
-    )
-    kept = shared @ counts[at]
+    kept = shared_arc(span, spans[at], starts[at] - starts[tried, None]) @ counts[at]
     return int(tried[np.argmax(kept >= kept.max() * (1 - 1e-9))])
 
 

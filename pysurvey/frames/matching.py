@@ -1,12 +1,16 @@
 """Match the ids of two years, and notice when they are of different forms."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
-from pysurvey.arrays import Ints
+from pysurvey.arrays import Bools, Ints, Words
 from pysurvey.errors import plural, quoted
-from pysurvey.frames.identity import id_codes
+from pysurvey.frames.columns import Part
+from pysurvey.frames.identity import id_codes, unit_codes
 from pysurvey.frames.labels import text
+from pysurvey.frames.source import Source
 
 
 def loosely(ids: pd.Series) -> pd.Index:
@@ -34,3 +38,13 @@ def matched(first: pd.Series, second: pd.Series) -> tuple[Ints, list[str]]:
             "draw both with one seed."
         ]
     return at, []
+
+
+def in_frame(frame: Source, id: str, codes: Words) -> Bools:
+    """Which of the units with these codes it has."""
+    return np.any(frame.map(partial(_has, id=id, codes=codes), [id]), axis=0)
+
+
+def _has(part: Part, id: str, codes: Words) -> Bools:
+    own = unit_codes(part, id)
+    return np.isin(codes, own[pd.Series(own).isin(codes).to_numpy()])

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -92,6 +92,14 @@ class Limits:
         """A margin is so many standard errors."""
         return NormalDist().inv_cdf((1 + self.confidence) / 2)
 
+    @property
+    def variables(self) -> list[Any] | None:
+        """The study variables, if a mapping of overall limits names them."""
+        for each in (self.cv, self.margin):
+            if isinstance(each, Mapping | pd.Series):
+                return list(each.keys())
+        return None
+
     def target(self, **others: object) -> Target:
         """One of the `others`, which limits by domain may join; or else the limits themselves."""
         overall = {"cv": self.cv, "margin": self.margin}
@@ -145,9 +153,9 @@ def _assigned(
 
     def assign(option: str, given: object, rows: list[int]) -> None:
         if isinstance(given, Mapping | pd.Series):
-            for key, value in given.items():
-                known = list(dict.fromkeys(name for j in rows for name in keys[j]))
-                (word,) = spelt_as([joined_key(key)], known)
+            known = list(dict.fromkeys(name for j in rows for name in keys[j]))
+            words = spelt_as(map(joined_key, given.keys()), known)
+            for word, (key, value) in zip(words, given.items(), strict=True):
                 matches = [j for j in rows if word in keys[j]]
                 # As on the command line, "North:sales" is short for a nested mapping.
                 matches = matches or [

@@ -41,6 +41,12 @@ def taken(counts: Ints, per_cluster: int | None, rate: float | None) -> Ints:
     return np.minimum(counts, wanted).astype(np.int64)
 
 
+def second_stage(counts: Ints, sample: Ints, scatter: Floats, chances: Floats) -> float:
+    """What sampling in the clusters adds to the variance of a total."""
+    inside = variance_factors(counts, sample) * scatter / np.maximum(counts - 1, 1)
+    return float(inside @ (1 / chances))
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class TwoStages(Selection):
     """Each of the `clusters` has a stratum, a size measure and its units.
@@ -172,8 +178,7 @@ class TwoStages(Selection):
         own = at[rows := np.sort(rows[ranks < sample[at[rows]]])]
         found = part.rows.iloc[rows]
         for name in filter(found.__contains__, (CHANCE, UNITS)):
-            found = samples.set_aside(found, name)
-            warn(f'The frame has its own column "{name}". In the sample it is "frame_{name}".')
+            found = samples.making_room(found, name)
         found = found.assign(**{CHANCE: self.chances[own], UNITS: counts[own]})
         return strata.sample(found, self.homes[own], self.chances[own] * sample[own] / counts[own])
 
@@ -274,11 +279,5 @@ class TwoStages(Selection):
 
     def variance_of(self, totals: Floats, scatter: Floats) -> float:
         """From each cluster's total, and the scatter about its mean."""
-        inside = (
-            variance_factors(self.counts, self._taken(self.counts))
-            * scatter
-            / np.maximum(self.counts - 1, 1)
-        )
-        return self.first.variance(self.table.assign(total=totals), "total") + float(
-            inside @ (1 / self.chances)
-        )
+        inside = second_stage(self.counts, self._taken(self.counts), scatter, self.chances)
+        return self.first.variance(self.table.assign(total=totals), "total") + inside

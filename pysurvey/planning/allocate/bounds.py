@@ -123,7 +123,7 @@ def _values(
 
 
 def _complete(summary: Summary, take_all: object) -> Bools:
-    """The strata that the user wants whole, and the certain units of an existing design."""
+    """The strata that the user wants whole."""
     complete, labels = np.zeros(len(summary.sizes), bool), summary.labels
     wanted = [] if take_all is None else as_list(take_all)
     for label, h in zip(wanted, positions(wanted, labels), strict=True):
@@ -138,7 +138,6 @@ def _complete(summary: Summary, take_all: object) -> Bools:
                 f"{suggestion(label, labels)} The labels are {listing(map(quoted, labels))}."
             )
         complete[h] = True
-    complete[rule_of(summary.placement).certain_strata] = True
     return complete
 
 

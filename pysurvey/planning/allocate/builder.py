@@ -4,8 +4,6 @@ from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import Literal
 
-import pandas as pd
-
 from pysurvey.designs.allocated import AllocatedDesign, rule_of
 from pysurvey.designs.base import Design
 from pysurvey.designs.recipe import Recipe
@@ -166,10 +164,7 @@ def allocate(
         per_stratum=per_stratum,
         **({"n by label": n} if is_list(n) else {}),
     )
-    for each in (cv, margin):
-        study = (
-            list(each.keys()) if study is None and isinstance(each, Mapping | pd.Series) else study
-        )
+    study = limits.variables if study is None else study
     if isinstance(frame, Design):
         raise SurveyError("A design holds no frame. Call allocate(frame, design, study, ...).")
     if by is not None and not models_of(study):

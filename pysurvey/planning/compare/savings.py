@@ -127,10 +127,7 @@ def _against_simple(design: Design, source: InMemory) -> list[dict[str, object]]
             note = f"for {name}" + " itself, and not under the model" * bool(is_modelled)
             if getattr(design, "response_rates", None) is not None:
                 note += ", if all respond in both designs"
-            if any(
-                key == "Drift" and not text.startswith("none")
-                for key, text in getattr(design, "assumed", None) or ()
-            ):
+            if getattr(design, "_has_drift", False):
                 note += ", with no drift"
             rows.append({"method": _SIMPLE, "n": needed, "cv": cv, "note": note})
     return rows

@@ -1,11 +1,9 @@
 """`plan`: the strata of every cell and the sample, under every limit."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Literal, get_args
-
-import pandas as pd
 
 from pysurvey.designs.planned import PlannedDesign
 from pysurvey.designs.recipe import Recipe
@@ -167,10 +165,7 @@ def plan(
     reads = size_columns(source, first, id, None)
     cutting = variables_of(source, columns_of(source, "by", by) or reads.numbers)
     sizes = [each.name for each in cutting if each.labels is None]
-    for each in (cv, margin):
-        study = (
-            list(each.keys()) if study is None and isinstance(each, Mapping | pd.Series) else study
-        )
+    study = limits.variables if study is None else study
     if study is None and not sizes:
         raise SurveyError(
             "by= has no numbers to stand for the study variables. Name those with study=."

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pysurvey.analysis.variances.stratified import variance_factors
 from pysurvey.arrays import Floats, Ints
-from pysurvey.designs.selection.two_stage import taken
+from pysurvey.designs.selection.two_stage import second_stage, taken
 from pysurvey.planning.two_stage.clusters import Clusters
 
 
@@ -42,8 +41,7 @@ def variance(clusters: Clusters, y: Variable, chances: Floats, sample: Ints) -> 
         return y.variance * float(icc * between + (1 - icc) * inside)
     left, centred = np.bincount(homes, chances < 1), _expanded(clusters, y.totals, chances)
     between = (left / np.maximum(left - 1, 1))[homes] * chances * (1 - chances) @ centred**2
-    inside = variance_factors(counts, sample) * y.scatter / np.maximum(counts - 1, 1)
-    return float(between + inside @ (1 / chances))
+    return float(between) + second_stage(counts, sample, y.scatter, chances)
 
 
 def skewness(clusters: Clusters, y: Variable, chances: Floats, sample: Ints) -> float:

@@ -129,7 +129,7 @@ def _assumed(design: Design) -> list[str]:
     facts = dict(design.assumed or ())
     needs = {
         "response_rates": design.response_rates is not None,
-        "drift": not facts.get("Drift", "none").startswith("none"),
+        "drift": design._has_drift,
         "study": any(name.startswith("Model of") for name in facts),
         "proportion": not facts.get("Proportion", "50%").startswith("50%"),
     }

@@ -6,18 +6,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pysurvey.arrays import Bools, Words
 from pysurvey.designs.base import Design
 from pysurvey.errors import listing, quoted, warn
 from pysurvey.frames.columns import Part
-from pysurvey.frames.identity import id_codes, unit_codes
+from pysurvey.frames.identity import id_codes
 from pysurvey.frames.labels import Label, plain
-from pysurvey.frames.matching import loosely
+from pysurvey.frames.matching import in_frame, loosely
 from pysurvey.frames.source import Source
-
-
-def _has(part: Part, id: str, codes: Words) -> Bools:
-    return np.isin(codes, unit_codes(part, id))
 
 
 def surviving(design: Design, source: Source) -> list[Label]:
@@ -27,8 +22,7 @@ def surviving(design: Design, source: Source) -> list[Label]:
     warn(*design.recipe.id_cautions(source, design.id) if design.recipe else ())
     if not (units := design._strata.rule.named_units):
         return []
-    task = partial(_has, id=design.id, codes=id_codes(units))
-    certain = np.any(source.map(task, [design.id]), axis=0)
+    certain = in_frame(source, design.id, id_codes(units))
     found = {unit: unit for unit, is_there in zip(units, certain, strict=True) if is_there}
     if lost := [unit for unit in units if unit not in found]:
         for each in source.map(partial(_respelt, id=design.id, units=lost), [design.id]):

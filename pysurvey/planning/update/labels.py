@@ -73,9 +73,8 @@ def present(
         for name in own & set(_by_cell(design)):
             found[name] = _without(options[name], _gone(_keys(options[name]), known))
         if "take_all" in own and "rate" in _by_cell(design) and is_list(options["take_all"]):
-            found["take_all"] = [
-                x for x in options["take_all"] if not _gone({joined_key(x)}, known)
-            ]
+            gone = _gone(set(map(joined_key, options["take_all"])), known)
+            found["take_all"] = [x for x in options["take_all"] if joined_key(x) not in gone]
     return found
 
 

@@ -146,9 +146,7 @@ class Library(Cutter, Generic[Shape]):
     def censuses(self, most: int) -> Offers | None:
         if len(self._edges) > max(most, MOST_LISTED * self.is_complete):
             return None
-        return self.offers(
-            self._edges, np.diff(np.append(0, self.cell.classes.counts.cumsum())[self._edges])
-        )
+        return self.whole_strata(self._edges)
 
     def look_near(self, prices: Prices, effort: Effort, n: int = 0) -> None:
         self._look(prices, effort, n, [self._random.random_sample() < 0.5], self._budget / 8)

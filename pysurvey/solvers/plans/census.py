@@ -8,7 +8,7 @@ from pysurvey.arrays import Floats, Ints
 from pysurvey.solvers.effort import Effort
 from pysurvey.solvers.plans import picking
 from pysurvey.solvers.plans.market import Market
-from pysurvey.solvers.plans.problem import COST, WITHIN, Choice, Goal
+from pysurvey.solvers.plans.problem import COST, WITHIN, Goal
 
 _STEPS, _LOOKS = 6e8, 200
 
@@ -84,9 +84,7 @@ def _explored(market: Market, goal: Goal, prices: Floats, nearest: Ints, effort:
         tried[COST] = tried[1:] @ used[1:] / used[COST] * 10 ** random.uniform(-1, 1.5)
         market.look_near(tried, effort)
         for c, design in enumerate(market.ask(market.own(tried))):
-            cutter, edges = market.cutters[c], pool.choices[design].edges
-            sizes = np.diff(np.append(0, cutter.cell.classes.counts.cumsum())[list(edges)])
-            other = nearest.copy()
-            other[c] = pool.add(c, cutter.offer(Choice(edges, tuple(sizes))))[0]
+            other, edges = nearest.copy(), np.array([pool.choices[design].edges])
+            other[c] = pool.add(c, market.cutters[c].whole_strata(edges))[0]
             nearest = min(nearest, other, key=lambda plan: (pool.used(plan) / goal.limits).max())
     return nearest

@@ -73,6 +73,10 @@ class Cutter(ABC):
     def offer(self, choice: Choice) -> Offers:
         return self.offers(np.array([choice.edges]), np.array([choice.counts]))
 
+    def whole_strata(self, edges: Ints) -> Offers:
+        """These ways to cut, with all units taken."""
+        return self.offers(edges, np.diff(np.append(0, self.cell.classes.counts.cumsum())[edges]))
+
     def offers(self, edges: Ints, samples: Ints) -> Offers:
         uses = kernels.measured(self.cell.classes, self.cell.terms, edges, samples)
         return Offers(edges, samples, uses)

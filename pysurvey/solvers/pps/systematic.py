@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pysurvey.arrays import Floats, Ints
+from pysurvey.solvers.circle import shared_arc
 from pysurvey.solvers.pps.scheme import Chance, Scheme
 
 
@@ -36,8 +37,7 @@ class Systematic(Scheme):
         _, rests, step = self._edges
         lengths = self.n * self.sizes
         mine, other = lengths[first, None], lengths[second]
-        apart = (rests[second] - rests[first, None]) % step
-        overlap = np.clip(mine - apart, 0, other) + np.clip(apart + other - step, 0, mine)
+        overlap = shared_arc(mine, other, rests[second] - rests[first, None], step)
         rounding = np.minimum(1e-15 * self.n * step, 1e-6 * np.minimum(mine, other))
         return np.where(overlap > rounding, overlap / step, 0.0)
 
